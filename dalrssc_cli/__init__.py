@@ -1,0 +1,34 @@
+"""Data-adaptive low-rank sparse subspace clustering (Kopriva, arXiv:2502.10106).
+
+The names in `__all__` are the public interface; the modules behind them may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dalrssc_cli.method.diagnostics import ClusteringWarning
+    from dalrssc_cli.method.estimator import LRSSC
+    from dalrssc_cli.method.penalties import Exponential, Lp, PublishedLp
+
+__version__ = "0.1.0"
+__all__ = ["LRSSC", "ClusteringWarning", "Exponential", "Lp", "PublishedLp"]
+
+# Imported on first use, so that `dalrssc --help` does not wait for the numerics.
+_MODULES = {
+    "LRSSC": "method.estimator",
+    "ClusteringWarning": "method.diagnostics",
+    "Exponential": "method.penalties",
+    "Lp": "method.penalties",
+    "PublishedLp": "method.penalties",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,126 @@
+"""Features of grey images, as scikit-learn transformers. Each image is described on its own."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import validate_data
+
+from dalrssc_cli.errors import UserError, import_extra
+
+_SMALLEST_SIDE = 8
+_BATCH_PIXELS = 2**15
+
+
+class ImageFeatures(TransformerMixin, BaseEstimator, ABC):
+    """Maps N × (height·width) pixels, row by row, to N × F features in single precision."""
+
+    image_shape: tuple[int, int] | None
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Check the shape of X. There is nothing to learn."""
+        self._shape(validate_data(self, X).shape[1])
+        return self
+
+    def transform(self, X: ArrayLike) -> NDArray[np.float32]:
+        pixels = validate_data(self, X, reset=False)
+        images = pixels.reshape(-1, *self._shape(pixels.shape[1]))
+        step = max(1, _BATCH_PIXELS // pixels.shape[1])
+        batches = (images[start : start + step] for start in range(0, len(images), step))
+        return np.concatenate([self._describe(_peak_to_one(b)).astype(np.float32) for b in batches])
+
+    def _shape(self, n_pixels: int) -> tuple[int, int]:
+        height, width = self.image_shape or (math.isqrt(n_pixels),) * 2
+        if height * width != n_pixels:
+            raise UserError(
+                f"{type(self).__name__} needs images, but {n_pixels} values a sample do not make "
+                f"{height} × {width} pixels. Give the image shape, or use raw features."
+            )
+        if min(height, width) < _SMALLEST_SIDE:
+            raise UserError(
+                f"{type(self).__name__} needs images of at least {_SMALLEST_SIDE} × "
+                f"{_SMALLEST_SIDE} pixels, not {height} × {width}. Use raw features."
+            )
+        return height, width
+
+    @abstractmethod
+    def _describe(self, images: NDArray[Any]) -> NDArray[Any]:
+        """Features (n × F) of images (n × height × width)."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        return tags
+
+
+class HOG(ImageFeatures):
+    """Histograms of oriented gradients, by scikit-image.
+
+    Args:
+        image_shape: (height, width); None means square.
+        orientations: Bins in a histogram.
+        cell_size: Pixels along a cell's side.
+        block_size: Cells along the side of a block, which is normalised as one.
+    """
+
+    def __init__(
+        self,
+        image_shape: tuple[int, int] | None = None,
+        *,
+        orientations: int = 9,
+        cell_size: int = 4,
+        block_size: int = 2,
+    ) -> None:
+        self.image_shape = image_shape
+        self.orientations = orientations
+        self.cell_size = cell_size
+        self.block_size = block_size
+
+    def _describe(self, images: NDArray[Any]) -> NDArray[Any]:
+        hog = import_extra("skimage.feature", "features").hog
+        cell, block = (self.cell_size,) * 2, (self.block_size,) * 2
+        return np.array([hog(image, self.orientations, cell, block) for image in images])
+
+
+class Scattering(ImageFeatures):
+    """The second-order wavelet scattering transform, by Kymatio.
+
+    Images are padded with zeros to a multiple of 2**scales, and each channel of each image is
+    scaled to a maximum of 1.
+
+    Args:
+        image_shape: (height, width); None means square.
+        scales: Kymatio's J. Features are averaged over 2**scales pixels.
+    """
+
+    def __init__(self, image_shape: tuple[int, int] | None = None, *, scales: int = 3) -> None:
+        self.image_shape = image_shape
+        self.scales = scales
+
+    def _describe(self, images: NDArray[Any]) -> NDArray[Any]:
+        missing = [-side % 2**self.scales for side in images.shape[1:]]
+        padded = np.pad(images, [(0, 0), *((m // 2, m - m // 2) for m in missing)])
+        channels = _scattering(self.scales, padded.shape[1:])(padded.astype(np.float32))
+        return _peak_to_one(channels).reshape(len(images), -1)
+
+
+@cache
+def _scattering(scales: int, shape: tuple[int, int]) -> Any:
+    # `kymatio.numpy` also imports the 3-D transform, which fails with SciPy 1.17.
+    front_end = import_extra("kymatio.scattering2d.frontend.numpy_frontend", "features")
+    return front_end.ScatteringNumPy2D(J=scales, shape=shape)
+
+
+def _peak_to_one(maps: NDArray[Any]) -> NDArray[Any]:
+    maps = maps.astype(np.float64)
+    peak = np.abs(maps).max(axis=(-2, -1), keepdims=True)
+    return maps / np.where(peak > 0, peak, 1)
+
+
+EXTRACTORS: dict[str, type[HOG | Scattering]] = {"hog": HOG, "scattering": Scattering}

@@ -1,0 +1,71 @@
+"""Centring, PCA and partial whitening, as one scikit-learn transformer."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import eigh
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+
+class Whitening(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Principal components, each divided by its relative standard deviation to a power.
+
+    Args:
+        power: 0 keeps the variances (PCA), 1 equalises them, and 0.5 goes half way.
+        n_components: How many components to keep; None keeps all that vary.
+        center: Whether to subtract the mean first.
+
+    Attributes:
+        mean_: (D,), zero without centring.
+        projection_: D × components, or None when the settings ask only for centring.
+    """
+
+    def __init__(
+        self, power: float = 0.5, *, n_components: int | None = None, center: bool = True
+    ) -> None:
+        self.power = power
+        self.n_components = n_components
+        self.center = center
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Learn the mean and the components of X (N × D)."""
+        count = self.n_components
+        if not 0 <= self.power <= 1:
+            raise ValueError(f"power must lie between 0 and 1, not {self.power!r}.")
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise ValueError(f"n_components must be None or a whole number ≥ 1, not {count!r}.")
+        samples = validate_data(self, X, dtype=np.float64)
+        self.mean_ = samples.mean(axis=0) if self.center else np.zeros(samples.shape[1])
+        self.projection_: NDArray[Any] | None = None
+        self._n_features_out = samples.shape[1]
+        centred = samples - self.mean_
+        if (self.power or count) and centred.any():
+            directions, spread = _principal_axes(centred / np.abs(centred).max(), count)
+            self.projection_ = directions / spread**self.power
+            self._n_features_out = len(spread)
+        return self
+
+    def transform(self, X: ArrayLike) -> NDArray[Any]:
+        check_is_fitted(self)
+        samples = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        centred = samples - self.mean_
+        projected = centred if self.projection_ is None else centred @ self.projection_
+        return projected.astype(samples.dtype, copy=False)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _principal_axes(X: NDArray[Any], most: int | None) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Directions (D × r) and their singular values relative to the first, by the smaller Gram."""
+    wide = X.shape[0] < X.shape[1]
+    values, vectors = eigh(X @ X.T if wide else X.T @ X, driver="evd")
+    leading = np.flatnonzero(values > 1e-10 * values[-1])[::-1][:most]
+    sigma, directions = np.sqrt(values[leading]), vectors[:, leading]
+    return (X.T @ (directions / sigma) if wide else directions), sigma / sigma[0]

@@ -1,0 +1,63 @@
+"""Array types, and the checks and scaling that every sample goes through."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a dense array or a SciPy sparse array; samples × features
+
+_BLOCK_ENTRIES = 2**21
+
+
+def dense(X: Matrix) -> Array:
+    return X.toarray() if sparse.issparse(X) else X
+
+
+def row_blocks(X: Matrix) -> Iterator[slice]:
+    """Slices of rows that are small enough to copy."""
+    n_rows = X.shape[0]
+    width = X.nnz // n_rows if sparse.issparse(X) else X.shape[1]
+    step = max(1, _BLOCK_ENTRIES // max(width, 256))
+    return (slice(start, start + step) for start in range(0, n_rows, step))
+
+
+def first_non_finite(X: Matrix) -> tuple[int, int] | None:
+    """The row and column of the first NaN or infinity. Sparse input must be CSR."""
+    for rows in row_blocks(X):
+        if sparse.issparse(X):
+            block = X[rows].tocoo()
+            bad = ~np.isfinite(block.data)
+            row, column = block.row[bad], block.col[bad]
+        else:
+            row, column = np.nonzero(~np.isfinite(X[rows]))
+        if row.size:
+            return rows.start + int(row[0]), int(column[row == row[0]].min())
+    return None
+
+
+def squared_norms(X: Matrix) -> Array:
+    return X.multiply(X).sum(axis=1) if sparse.issparse(X) else np.einsum("ij,ij->i", X, X)
+
+
+def unit_rows(X: Matrix) -> Matrix:
+    """A float64 copy of X with rows of unit length. Zero rows stay zero."""
+    if sparse.issparse(X):
+        X = sparse.csr_array(X, dtype=np.float64, copy=True)
+    else:
+        X = np.array(X, dtype=np.float64, order="C")
+    # The largest entry goes first, so that squaring 1e200 or 1e-200 stays in range.
+    _divide_rows(X, dense(abs(X).max(axis=1)).ravel())
+    _divide_rows(X, np.sqrt(squared_norms(X)))
+    return X
+
+
+def _divide_rows(X: Matrix, divisors: Array) -> None:
+    divisors = np.where(divisors > 0, divisors, 1)
+    if sparse.issparse(X):
+        X.data /= np.repeat(divisors, np.diff(X.indptr))
+    else:
+        X /= divisors[:, None]

@@ -1,0 +1,75 @@
+"""Everything after the solver: representation → graph → labels → subspaces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dalrssc_cli.method import graph
+from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.diagnostics import EmptyGraphWarning, warn
+from dalrssc_cli.method.samples import Samples
+from dalrssc_cli.method.subspaces import Subspaces
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    subspace_dim: int
+    n_neighbors: int | None = None  # entries kept by (14); None means subspace_dim, as in the paper
+    kmeans_init: graph.KMeansInit = "greedy"
+
+
+@dataclass(frozen=True)
+class Clustering:
+    labels: Array  # (N,), numbered in order of first appearance
+    affinity: Array  # N × N
+    subspaces: Subspaces
+    unlinked: Array  # the rows that have no edge
+
+
+def cluster(
+    samples: Samples, C: Array, n_clusters: int | None, options: ClusterOptions, seed: int
+) -> Clustering:
+    """Cluster by C, the representation of the distinct samples. None estimates `n_clusters`."""
+    if samples.alone.any():  # all they have in C is rounding noise
+        C = C * np.outer(~samples.alone, ~samples.alone)
+    A = graph.affinity(C, options.n_neighbors or options.subspace_dim)
+    unlinked = ~A.any(axis=0)
+    k = n_clusters or graph.estimate_n_clusters(A)
+
+    if n_clusters == 1 or k >= len(A):  # no graph is needed
+        labels, unlinked = np.arange(len(A)) % k, samples.alone
+    elif unlinked.all():
+        _warn_of_empty_graph(samples)
+        labels, unlinked = np.zeros(len(A), np.intp), np.zeros(len(A), bool)
+    else:
+        labels = graph.spectral_labels(A, k, options.kmeans_init, seed)
+    labels = _renumber(labels)
+    if labels.max() + 1 < k and A.any() | (k >= len(A)):
+        warn(
+            f"Only {labels.max() + 1} of {k} clusters could be formed: the samples point in "
+            f"{len(A)} distinct directions, of which {np.count_nonzero(A.any(axis=0))} are linked."
+        )
+
+    distinct = samples.unit[samples.distinct]
+    subspaces = Subspaces(distinct, labels, options.subspace_dim)
+    unplaced = np.flatnonzero(labels == graph.UNPLACED)
+    if unplaced.size:
+        labels[unplaced] = subspaces.nearest(distinct[unplaced])[0]
+    copies = samples.stand_in
+    A = A[np.ix_(copies, copies)] if len(copies) > len(A) else A
+    return Clustering(labels[copies], A, subspaces, np.flatnonzero(unlinked[copies]))
+
+
+def _renumber(labels: Array) -> Array:
+    placed = labels != graph.UNPLACED
+    _, first, inverse = np.unique(labels[placed], return_index=True, return_inverse=True)
+    labels[placed] = np.argsort(np.argsort(first))[inverse]
+    return labels
+
+
+def _warn_of_empty_graph(samples: Samples) -> None:
+    if samples.alone.all():
+        cause = "every sample is zero or orthogonal to all others, so they share no subspace."
+    else:
+        cause = "the thresholds removed every entry. Raise mu0, which lowers them."
+    warn(f"The representation is all zero and the labels mean nothing: {cause}", EmptyGraphWarning)

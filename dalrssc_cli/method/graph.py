@@ -1,0 +1,101 @@
+"""From a representation to a graph, equation (14), and from a graph to labels."""
+
+import warnings
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+from sklearn.cluster import KMeans, kmeans_plusplus
+from sklearn.exceptions import ConvergenceWarning
+
+from dalrssc_cli.method.arrays import Array, unit_rows
+from dalrssc_cli.method.diagnostics import warn
+from dalrssc_cli.method.linalg import SymmetricEigen
+
+KMeansInit: TypeAlias = Literal["greedy", "plain"]
+
+UNPLACED = -1
+MOST_ESTIMATED_CLUSTERS = 50
+_RESTARTS = 10
+_TIE = 1e-10
+
+
+def affinity(C: Array, n_neighbors: int) -> Array:
+    """(|C| + |C|ᵀ)/2 after keeping the `n_neighbors` largest entries of each column (14)."""
+    weights = np.abs(C.T, order="C", dtype=np.float64)
+    # Rounding noise is no edge: normalising by the degrees would blow it up.
+    weights[weights < 100 * np.finfo(C.dtype).eps * weights.max()] = 0
+    if n_neighbors < len(C):
+        weakest = np.argpartition(weights, -n_neighbors, axis=1)[:, :-n_neighbors]
+        np.put_along_axis(weights, weakest, 0, axis=1)
+    return (weights + weights.T) / 2
+
+
+def laplacian_spectrum(A: Array) -> SymmetricEigen:
+    """The spectrum of L = I − D^(−1/2)·A·D^(−1/2) over the nodes that have an edge."""
+    linked = A.any(axis=0)
+    L = A[np.ix_(linked, linked)]
+    scale = 1 / np.sqrt(L.sum(axis=0))
+    L *= -scale
+    L *= scale[:, None]
+    np.einsum("ii->i", L)[:] += 1
+    return SymmetricEigen(L)
+
+
+def estimate_n_clusters(A: Array) -> int:
+    """The k from 2 to 50 after which the Laplacian's eigenvalues rise most."""
+    if np.count_nonzero(A.any(axis=0)) < 4:
+        return 1
+    values = laplacian_spectrum(A).values
+    most = min(MOST_ESTIMATED_CLUSTERS, len(values) // 2)
+    return 2 + int(np.diff(values[1 : most + 1]).argmax())
+
+
+def spectral_labels(A: Array, n_clusters: int, kmeans_init: KMeansInit, seed: int) -> Array:
+    """A label for each node of A (n × n), or UNPLACED where the graph cannot tell."""
+    labels = np.full(len(A), UNPLACED)
+    linked = A.any(axis=0)
+    n_components, component = connected_components(csr_array(A)[linked][:, linked], directed=False)
+    if n_components > n_clusters > 1:
+        warn(
+            f"The graph has {n_components} connected components for {n_clusters} clusters. The "
+            f"{n_clusters} largest become the clusters, and the other samples join the nearest "
+            "subspace. Ask for more clusters, or raise subspace_dim."
+        )
+    if n_components >= n_clusters:
+        by_size = np.argsort(-np.bincount(component), kind="stable")
+        rank = np.argsort(by_size)[component]
+        labels[linked] = np.where(rank < n_clusters, rank, UNPLACED)
+    elif n_components:
+        points = _embedding(laplacian_spectrum(A), min(n_clusters, len(component)))
+        labels[linked] = _kmeans(points, kmeans_init, seed)
+    return labels
+
+
+def _embedding(spectrum: SymmetricEigen, k: int) -> Array:
+    """The k lowest eigenvectors, with rows at unit length."""
+    tied = np.flatnonzero(np.abs(spectrum.values - spectrum.values[k - 1]) < _TIE)
+    first, stop = tied[0], tied[-1] + 1
+    vectors = spectrum.vectors(slice(stop))
+    if stop > k:
+        warn(
+            f"The Laplacian has {len(tied)} equal eigenvalues at the cut, so the graph does not "
+            f"single out {k} clusters. Try {max(first, 1)} or {stop}."
+        )
+        # Fixed directions projected on the eigenspace are the same whichever basis LAPACK chose.
+        directions = np.random.default_rng(0).standard_normal((len(vectors), k - first))
+        space = vectors[:, first:]
+        vectors[:, first:k] = np.linalg.qr(space @ (space.T @ directions)).Q
+    return unit_rows(vectors[:, :k])
+
+
+def _kmeans(points: Array, kmeans_init: KMeansInit, seed: int) -> Array:
+    def seeding(X: Array, k: int, random_state: np.random.RandomState) -> Array:
+        candidates = 1 if kmeans_init == "plain" else None
+        return kmeans_plusplus(X, k, random_state=random_state, n_local_trials=candidates)[0]
+
+    kmeans = KMeans(points.shape[1], init=seeding, n_init=_RESTARTS, tol=0, random_state=seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the caller reports empty clusters
+        return kmeans.fit_predict(points)

@@ -1,0 +1,156 @@
+"""Penalties and their proximal operators, equation (2). A new penalty is one class here."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.exponential_prox import ExponentialProx
+from dalrssc_cli.method.tabulate import apply_odd
+
+
+class Penalty(BaseEstimator, ABC):
+    """An even function of one number. The base class gives `clone` and `penalty__delta`."""
+
+    def value(self, x: ArrayLike) -> Array:
+        """The penalty of each entry of x."""
+        self.check()
+        return self._value(np.abs(_as_floats(x)))
+
+    def prox(self, x: ArrayLike, t: float) -> Array:
+        """argmin over u of t·penalty(u) + (u − x)²/2 for each entry of x, as a new array."""
+        self.check()
+        if not 0 <= t < math.inf:
+            raise ValueError(f"t must be a finite number ≥ 0, not {t!r}.")
+        x = _as_floats(x)
+        return self._prox(x.ravel(), float(t)).reshape(x.shape) if t > 0 else x.copy()
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise ValueError for a bad parameter, which `set_params` can bring at any time."""
+
+    @abstractmethod
+    def _value(self, magnitude: Array) -> Array: ...
+
+    @abstractmethod
+    def _prox(self, x: Array, t: float) -> Array: ...
+
+
+class Exponential(Penalty):
+    """The paper's penalty h(x) = 1 − exp(−δ|x|ⁿ), equation (1), for δ > 0 and n ≥ 1.
+
+    With `scaled=True` it is h/δ, as in Table I, which tends to |x|ⁿ as δ → 0. The proximal
+    operator is the global minimiser of (22).
+    """
+
+    def __init__(self, delta: float = 30, n: float = 1.5, scaled: bool = True) -> None:
+        self.delta = delta
+        self.n = n
+        self.scaled = scaled
+        self.check()
+
+    def check(self) -> None:
+        if not (isinstance(self.delta, Real) and 0 < self.delta < math.inf):
+            raise ValueError(f"delta must be a finite number > 0, not {self.delta!r}.")
+        if not (isinstance(self.n, Real) and 1 <= self.n < math.inf):
+            raise ValueError(f"n must be a finite number ≥ 1, not {self.n!r}.")
+
+    @property
+    def _height(self) -> float:
+        return 1 / float(self.delta) if self.scaled else 1
+
+    def _value(self, magnitude: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return -self._height * np.expm1(-float(self.delta) * magnitude ** float(self.n))
+
+    def _prox(self, x: Array, t: float) -> Array:
+        return apply_odd(ExponentialProx(t * self._height, float(self.delta), float(self.n)), x)
+
+
+class Lp(Penalty):
+    """|x|ᵖ for p in {0, 1/2, 2/3, 1}, equation (5), with its exact proximal operator.
+
+    The closed forms are those of the paper's references [13] (p = 1/2) and [14] (p = 2/3).
+    """
+
+    def __init__(self, p: float = 1) -> None:
+        self.p = p
+        self.check()
+
+    def check(self) -> None:
+        exact_exponent(self.p)
+
+    def _value(self, magnitude: Array) -> Array:
+        p = exact_exponent(self.p)
+        return magnitude**p if p else np.sign(magnitude)
+
+    def _prox(self, x: Array, t: float) -> Array:
+        p = exact_exponent(self.p)
+        if p == 1:
+            clipped = np.clip(x, -t, t)
+            return np.subtract(x, clipped, out=clipped)
+        if p == 0:
+            return x * (np.abs(x) > math.sqrt(2 * t))
+        return self._half(x, t) if p == 1 / 2 else self._two_thirds(x, t)
+
+    def _half(self, x: Array, t: float) -> Array:
+        return _beyond(1.5 * t ** (2 / 3), x, lambda x: _half_minimum(x, 2 * t))
+
+    def _two_thirds(self, x: Array, t: float) -> Array:
+        cut = 2 * (2 * t / 3) ** 0.75
+        return _beyond(cut, x, lambda x: np.copysign(_two_thirds_minimum(x, 2 * t), x))
+
+
+class PublishedLp(Lp):
+    """The thresholding rules behind Table I. For p = 0 and p = 1 they are those of `Lp`.
+
+    For p = 1/2 and p = 2/3, `prox` is not the minimiser of (2): both use half the weight, the
+    first cuts where the local minimum appears, and the second drops the sign.
+    """
+
+    def _half(self, x: Array, t: float) -> Array:
+        return _beyond(0.75 * t ** (2 / 3), x, lambda x: _half_minimum(x, t))
+
+    def _two_thirds(self, x: Array, t: float) -> Array:
+        return _beyond(2 / 3 * 3**0.25 * t**0.75, x, lambda x: _two_thirds_minimum(x, t))
+
+
+def exact_exponent(p: float) -> float:
+    """The exponent that p stands for, so that 0.667 means 2/3."""
+    for exact in (0, 1 / 2, 2 / 3, 1):
+        if isinstance(p, Real) and abs(float(p) - exact) < 1e-3:
+            return exact
+    raise ValueError(f"p must be 0, 1/2, 2/3 or 1, not {p!r}.")
+
+
+def _as_floats(x: ArrayLike) -> Array:
+    x = np.asarray(x)
+    return x if x.dtype == np.float32 else x.astype(np.float64, copy=False)
+
+
+def _beyond(cut: float, x: Array, rule: Callable[[Array], Array]) -> Array:
+    """`rule` where |x| > cut, and 0 elsewhere. Few entries survive, so only those pay for it."""
+    result = np.zeros_like(x)
+    kept = np.flatnonzero(np.abs(x) > cut)
+    result[kept] = rule(x[kept].astype(np.float64, copy=False))
+    return result
+
+
+def _half_minimum(x: Array, weight: float) -> Array:
+    """The non-zero local minimum of weight·|u|^(1/2) + (u − x)²."""
+    angle = np.arccos(np.minimum(weight / 8 * (np.abs(x) / 3) ** -1.5, 1))
+    return 2 / 3 * x * (1 + np.cos(2 / 3 * (np.pi - angle)))
+
+
+def _two_thirds_minimum(x: Array, weight: float) -> Array:
+    """The magnitude of the non-zero local minimum of weight·|u|^(2/3) + (u − x)²."""
+    unit = weight**0.75
+    a = np.minimum(np.abs(x) / unit, 1e100)  # beyond that the operator is the identity
+    root = 2 / math.sqrt(3) * np.sqrt(np.cosh(np.arccosh(27 / 16 * a**2) / 3))
+    shrunk = ((root + np.sqrt(2 * a / root - root**2)) / 2) ** 3
+    return np.abs(x) * (shrunk / a)

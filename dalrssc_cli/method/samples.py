@@ -1,0 +1,43 @@
+"""Samples made ready for the solver: unit length, without copies, with XᵀX decomposed."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from dalrssc_cli.method.arrays import Array, Matrix, dense, unit_rows
+from dalrssc_cli.method.linalg import GramSpectrum
+
+_COSINE_ROUNDING = 1e-12
+
+
+class Samples:
+    """One set of samples, which any number of fits can share.
+
+    Samples on one line through the origin would only represent each other, so the first of them
+    stands for all.
+
+    Attributes:
+        unit: N × D, the samples at unit length.
+        distinct: (n,), the rows that the solver sees.
+        stand_in: (N,), for each row its place in `distinct`.
+        alone: (n,), true for a zero sample or one orthogonal to all others.
+        gram: the spectrum of the distinct samples' Gram matrix, in the precision asked for.
+    """
+
+    def __init__(self, X: Matrix, dtype: DTypeLike) -> None:
+        self.unit = unit_rows(X)
+        gram = dense(self.unit @ self.unit.T)
+        first_copy = np.abs(gram) > 1 - _COSINE_ROUNDING
+        np.fill_diagonal(first_copy, True)
+        self.distinct, self.stand_in = np.unique(first_copy.argmax(axis=1), return_inverse=True)
+        if len(self.distinct) < len(gram):
+            gram = gram[np.ix_(self.distinct, self.distinct)]
+        self.alone = np.count_nonzero(np.abs(gram) > _COSINE_ROUNDING, axis=1) <= 1
+        self.gram = GramSpectrum(gram.astype(dtype, copy=False), rank_bound=X.shape[1])
+
+    def with_copies(self, C: Array) -> Array:
+        """C (n × n) spread to N × N: a copy is expressed as its original is, and expresses none."""
+        if len(self.distinct) == len(self.stand_in):
+            return C
+        full = np.zeros((len(self.stand_in),) * 2, C.dtype)
+        full[self.distinct] = C[:, self.stand_in]
+        return full
