@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -123,4 +124,8 @@ def _peak_to_one(maps: NDArray[Any]) -> NDArray[Any]:
     return maps / np.where(peak > 0, peak, 1)
 
 
-EXTRACTORS: dict[str, type[HOG | Scattering]] = {"hog": HOG, "scattering": Scattering}
+EXTRACTORS: dict[str, Callable[[tuple[int, int]], ImageFeatures]] = {
+    "hog": HOG,
+    "scattering": Scattering,
+    "scattering-fine": partial(Scattering, scales=2),
+}

@@ -1,4 +1,4 @@
-"""Everything after the solver: representation → graph → labels → subspaces."""
+"""Everything after the solver: representation → graph → labels → out-of-sample rule."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from dalrssc_cli.method import graph
 from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.assignment import Assignment, Rule, fit_rule
 from dalrssc_cli.method.diagnostics import EmptyGraphWarning, warn
 from dalrssc_cli.method.samples import Samples
-from dalrssc_cli.method.subspaces import Subspaces
 
 
 @dataclass(frozen=True)
@@ -16,13 +16,14 @@ class ClusterOptions:
     subspace_dim: int
     n_neighbors: int | None = None  # entries kept by (14); None means subspace_dim, as in the paper
     kmeans_init: graph.KMeansInit = "greedy"
+    assignment: Assignment = "subspace"
 
 
 @dataclass(frozen=True)
 class Clustering:
     labels: Array  # (N,), numbered in order of first appearance
     affinity: Array  # N × N
-    subspaces: Subspaces
+    rule: Rule
     unlinked: Array  # the rows that have no edge
 
 
@@ -51,13 +52,13 @@ def cluster(
         )
 
     distinct = samples.unit[samples.distinct]
-    subspaces = Subspaces(distinct, labels, options.subspace_dim)
+    rule = fit_rule(options.assignment, distinct, labels, options.subspace_dim)
     unplaced = np.flatnonzero(labels == graph.UNPLACED)
     if unplaced.size:
-        labels[unplaced] = subspaces.nearest(distinct[unplaced])[0]
+        labels[unplaced] = rule.nearest(distinct[unplaced])[0]
     copies = samples.stand_in
     A = A[np.ix_(copies, copies)] if len(copies) > len(A) else A
-    return Clustering(labels[copies], A, subspaces, np.flatnonzero(unlinked[copies]))
+    return Clustering(labels[copies], A, rule, np.flatnonzero(unlinked[copies]))
 
 
 def _renumber(labels: Array) -> Array:

@@ -2,11 +2,19 @@
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy import sparse
 
 from dalrssc_cli.method.arrays import Array, Matrix, dense, unit_rows
 from dalrssc_cli.method.linalg import GramSpectrum
 
 _COSINE_ROUNDING = 1e-12
+_SQUARE_ARRAYS = 10  # the most that a fit holds at once
+
+
+def bytes_for_fit(X: Matrix, n_samples: int, dtype: DTypeLike) -> int:
+    """An upper estimate of the memory that a fit on `n_samples` rows of X takes."""
+    width = 2 * X.nnz // X.shape[0] if sparse.issparse(X) else X.shape[1]
+    return n_samples * (_SQUARE_ARRAYS * n_samples * np.dtype(dtype).itemsize + 3 * width * 8)
 
 
 class Samples:

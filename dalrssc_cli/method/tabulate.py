@@ -49,7 +49,9 @@ def _look_up(f: Callable[[Array], Array], x: Array) -> Array:
     last = int(sample.view(bits.dtype).max() >> shift) + (3 << _CELL_BITS)
     first = max(int(sample.view(bits.dtype).min() >> shift), last - (_MOST_OCTAVES << _CELL_BITS))
     edges = (np.arange(first, last + 1, dtype=bits.dtype) << shift).view(x.dtype)
-    table = np.pad(_fit_cells(f, edges.astype(np.float64)), [(1, 1), (0, 0)], constant_values=np.nan)
+    table = np.pad(
+        _fit_cells(f, edges.astype(np.float64)), [(1, 1), (0, 0)], constant_values=np.nan
+    )
     columns = np.ascontiguousarray(table.T, dtype=x.dtype)
 
     result = np.empty_like(x)

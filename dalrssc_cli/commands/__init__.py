@@ -1,0 +1,60 @@
+"""The `dalrssc` command. Each subcommand imports the numerics only when it runs."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from dalrssc_cli import __version__
+from dalrssc_cli.commands.reproduce import reproduce
+from dalrssc_cli.errors import UserError
+
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    """Turns every failure that a user can mend into one plain message."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except (UserError, MemoryError) as error:
+            raise click.ClickException(str(error) or "Out of memory. Use fewer samples.") from error
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(1)
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(
+                f"{where}{error.strerror or error}. Check the path, its permissions and the free "
+                "space, then run the command again."
+            ) from error
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. Anything saved is kept: the same command resumes.", err=True)
+            ctx.exit(_INTERRUPTED)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[reproduce],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+@click.version_option(__version__, prog_name="dalrssc")
+def main() -> None:
+    """Data-adaptive low-rank sparse subspace clustering (Kopriva, arXiv:2502.10106).
+
+    \b
+    Examples:
+      dalrssc reproduce --dataset digits    a first run, with no download
+      dalrssc reproduce --dataset coil20    a third of the paper's Table I
+      dalrssc table --format latex          the table of your runs
+      dalrssc cluster faces.mat -k 40       cluster your own data
+    """

@@ -1,0 +1,125 @@
+"""Options that several commands share."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from dalrssc_cli.experiment.workers import Workers
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+FILE = click.Path(dir_okay=False, path_type=Path)
+COUNT = click.IntRange(min=1)
+FEATURES = ("raw", "hog", "scattering", "scattering-fine")
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _parse_image_shape(_: object, __: object, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (sides := re.fullmatch(r"([1-9]\d*)\s*[xX×,]\s*([1-9]\d*)", text)):
+        raise click.BadParameter("write it as HEIGHTxWIDTH, such as 32x32.")
+    return int(sides[1]), int(sides[2])
+
+
+data_dir = click.option(
+    "--data-dir",
+    type=FOLDER,
+    help="Where to look for the paper's data first, before $DALRSSC_DATA_DIR, data/ in a "
+    "checkout, and your cache folder.",
+)
+results_dir = click.option(
+    "--results-dir", type=FOLDER, default="results", help="Where runs are stored."
+)
+stored_results_dir = click.option(
+    "--results-dir",
+    type=FOLDER,
+    help="Where runs are stored.  [default: results; if you have no run, the recorded results of "
+    "a checkout]",
+)
+seed = click.option(
+    "--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Seed of every random choice."
+)
+precision = click.option(
+    "--precision",
+    type=click.Choice(["double", "single"]),
+    default="double",
+    help="Single is about twice as fast, and gives nearly the same scores.",
+)
+methods = click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    metavar="NAME",
+    help="h, l1, l2/3, l1/2 or l0, or scikit-learn's kmeans or knn-spectral. Repeat it for "
+    "several.  [default: the first five]",
+)
+workers = _together(
+    click.option(
+        "--jobs", type=COUNT, help="Worker processes.  [default: all cores, as memory allows]"
+    ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Use a Dask cluster, such as tcp://host:8786."
+    ),
+)
+# These become the fields of `ReadOptions`.
+reading = _together(
+    click.option(
+        "--labels",
+        metavar="NAME|FILE",
+        help="The column, variable or file with the true classes, or 'none'. No fit sees them.",
+    ),
+    click.option("--variable", metavar="NAME", help="The array or sheet that holds the samples."),
+    click.option(
+        "--samples-in", type=click.Choice(["rows", "columns"]), help="How the samples are laid out."
+    ),
+    click.option(
+        "--id-column", "id_columns", multiple=True, metavar="NAME", help="A column to set aside."
+    ),
+    click.option(
+        "--feature-column",
+        "feature_columns",
+        multiple=True,
+        metavar="NAME",
+        help="A column to keep although it looks like IDs or labels.",
+    ),
+    click.option("--header/--no-header", default=None, help="Whether a table has a header row."),
+    click.option("--encoding", metavar="NAME", help="Encoding of a text file, such as cp1252."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of a text file."),
+    click.option(
+        "--image-shape",
+        metavar="HxW",
+        callback=_parse_image_shape,
+        help="Rows are images of this shape; a folder's images are resized to it.",
+    ),
+)
+
+
+def datasets(help_text: str, required: bool = False) -> Callable[[Any], Any]:
+    return click.option(
+        "--dataset", "datasets", multiple=True, required=required, metavar="NAME", help=help_text
+    )
+
+
+def protocol(help_text: str, default: str | None = "published") -> Callable[[Any], Any]:
+    return click.option("--protocol", default=default, metavar="NAME|FILE", help=help_text)
+
+
+def open_workers(jobs: int | None, scheduler: str | None) -> "Workers":
+    from dalrssc_cli.experiment.dask_workers import DaskWorkers
+    from dalrssc_cli.experiment.workers import LocalWorkers
+
+    if scheduler and jobs:
+        raise click.UsageError("--jobs counts local workers. Leave it out with --scheduler.")
+    return DaskWorkers(scheduler) if scheduler else LocalWorkers(jobs)

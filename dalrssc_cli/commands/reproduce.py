@@ -1,0 +1,76 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dalrssc_cli.commands import options
+
+
+@click.command()
+@options.datasets(
+    "mnist, orl, coil20, digits, all (the paper's three) or a labelled file. Repeat it for "
+    "several.  [default: all]"
+)
+@options.methods
+@options.protocol("published, as-printed, best or a TOML file.  [default: published]", None)
+@click.option("--partitions", type=options.COUNT, help="Random partitions.  [default: 100]")
+@click.option("--smoke", is_flag=True, help="Tiny subsets, in seconds: the protocol 'smoke'.")
+@options.seed
+@options.precision
+@options.workers
+@options.data_dir
+@options.results_dir
+@options.reading
+def reproduce(
+    datasets: tuple[str, ...],
+    methods: tuple[str, ...],
+    protocol: str | None,
+    partitions: int | None,
+    smoke: bool,
+    seed: int,
+    precision: str,
+    jobs: int | None,
+    scheduler: str | None,
+    data_dir: Path | None,
+    results_dir: Path,
+    **reading: Any,
+) -> None:
+    """Run the experiment behind Table I, and print its table.
+
+    Each partition is saved as it finishes. The same command resumes a broken run, and more
+    partitions or methods compute only what is missing.
+
+    \b
+    Examples:
+      dalrssc reproduce --smoke
+      dalrssc reproduce --dataset coil20 --precision single
+      dalrssc reproduce --dataset faces.csv --labels person --partitions 20
+    """
+    from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
+    from dalrssc_cli.experiment.protocol import load_protocol
+    from dalrssc_cli.experiment.runner import Plan, complete
+    from dalrssc_cli.report.formats import render
+    from dalrssc_cli.report.summary import summarise
+
+    if smoke and protocol not in (None, "smoke"):
+        raise click.UsageError("--smoke is a protocol of its own. Give it or --protocol, not both.")
+    chosen = load_protocol("smoke" if smoke else protocol or "published")
+    plans = [
+        Plan(
+            chosen.name,
+            dataset,
+            chosen.methods(dataset.name),
+            tuple(chosen.select(dataset.name, methods)),
+            partitions or chosen.partitions,
+            seed,
+            precision,
+        )
+        for dataset in load_labelled(
+            datasets or chosen.default_datasets(), data_dir, ReadOptions(**reading)
+        )
+    ]
+    for plan in plans:
+        plan.check(results_dir)
+    with options.open_workers(jobs, scheduler) as workers:
+        runs = [complete(plan, results_dir, workers) for plan in plans]
+    click.echo(render(summarise(runs), "text"), nl=False)

@@ -1,0 +1,36 @@
+"""Samples, with whatever else is known about them."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    X: Any  # samples × features, dense or CSR; images are flattened row by row
+    labels: NDArray[Any] | None = None
+    image_shape: tuple[int, int] | None = None
+    ids: dict[str, list[str]] = field(default_factory=dict)  # columns that name the samples
+    notes: tuple[str, ...] = ()  # how the file was read
+
+    @cached_property
+    def classes(self) -> NDArray[np.intp]:
+        """The labels as 0, 1, 2, … in sorted order."""
+        assert self.labels is not None
+        return np.unique(self.labels, return_inverse=True)[1]
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of the values and classes, whichever file and number type they came in."""
+        X = self.X
+        digest = hashlib.sha256(repr(tuple(map(int, X.shape))).encode())
+        parts = [X.data, X.indices, X.indptr] if sparse.issparse(X) else [*X]
+        for part in parts if self.labels is None else [*parts, self.classes]:
+            digest.update(np.ascontiguousarray(part, dtype="<f8"))
+        return digest.hexdigest()

@@ -1,0 +1,131 @@
+"""Find a data file on this machine, or download it from the first mirror that serves it whole."""
+
+import logging
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import platformdirs
+import pooch
+
+from dalrssc_cli.console import note, progress
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.files import checkout
+
+TIMEOUTS = (3, 15)  # seconds to connect, and of silence during a transfer
+
+
+@dataclass(frozen=True)
+class RemoteFile:
+    path: str  # below a data folder
+    sha256: str
+    mirrors: tuple[str, ...]
+    unpacked_sha256: str | None = None  # of a .gz file's content, which serves as well
+    last_resort: Callable[["RemoteFile", Path], None] | None = None
+
+
+def cache_folder() -> Path:
+    return platformdirs.user_cache_path("dalrssc")
+
+
+def data_folders(data_dir: Path | None) -> list[Path]:
+    """Where to look, in order."""
+    root = checkout()
+    folders = [data_dir, os.environ.get("DALRSSC_DATA_DIR"), root and root / "data", cache_folder()]
+    return [Path(folder).expanduser() for folder in folders if folder]
+
+
+def find(file: RemoteFile, data_dir: Path | None) -> Path | None:
+    """The first copy that has the right checksum."""
+    for folder in data_folders(data_dir):
+        path = folder / file.path
+        for copy, sha256 in ((path, file.sha256), (path.with_suffix(""), file.unpacked_sha256)):
+            if sha256 and copy.is_file():
+                if pooch.file_hash(str(copy)) == sha256:
+                    return copy
+                note(f"Passing over {copy}: its SHA-256 is not {sha256}.")
+    return None
+
+
+def fetch(file: RemoteFile, data_dir: Path | None) -> Path:
+    if found := find(file, data_dir):
+        return found
+    target = _writable_target(file, data_dir)
+    own_mirrors = os.environ.get("DALRSSC_MIRRORS", "").split()
+    failures = []
+    for mirror in own_mirrors or file.mirrors:
+        url = f"{mirror.rstrip('/')}/{target.name}"
+        try:
+            _download(url, file.sha256, target)
+        except (OSError, ValueError) as error:
+            failures.append(f"  {url} ({_reason(error)})")
+        else:
+            return target
+    if file.last_resort and not own_mirrors:
+        file.last_resort(file, target)
+        if target.is_file():
+            return target
+    raise UserError(
+        "\n".join(
+            [
+                f"Could not download {target.name}. Get it from one of",
+                *failures,
+                f"and save it as {target}",
+                f"Its SHA-256 is {file.sha256}.",
+                "`--dataset digits` needs no download.",
+            ]
+        )
+    )
+
+
+def _writable_target(file: RemoteFile, data_dir: Path | None) -> Path:
+    for folder in data_folders(data_dir):
+        target = folder / file.path
+        if target.exists():
+            raise UserError(
+                f"{target} is not the file that the paper used: it is damaged, or another version "
+                "with the same name. Move it away, and the right one will be downloaded."
+            )
+        if os.access(next(p for p in target.absolute().parents if p.exists()), os.W_OK):
+            return target
+    raise UserError(f"No data folder is writable. Name one for {file.path} with --data-dir.")
+
+
+def _download(url: str, sha256: str, target: Path) -> None:
+    """pooch writes to a temporary file, and renames it only if the checksum is right."""
+    pooch.get_logger().setLevel(logging.ERROR)
+    with _Bar(target.name) as bar:
+        downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=2**16, timeout=TIMEOUTS)
+        pooch.retrieve(url, f"sha256:{sha256}", target.name, target.parent, downloader=downloader)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, ValueError) and "hash" in str(error):
+        return "served another file: wrong checksum"
+    if (response := getattr(error, "response", None)) is not None:
+        return f"HTTP {response.status_code}"
+    return getattr(error, "strerror", None) or "no connection, or the transfer broke off"
+
+
+class _Bar(ExitStack):
+    """Our progress bar behind the interface that pooch expects of tqdm."""
+
+    total = 0
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name, self._left = name, 0
+        self._advance: Callable[[int], None] | None = None
+
+    def update(self, n_bytes: int) -> None:
+        if self._advance is None:
+            self._left = self.total
+            self._advance = self.enter_context(progress(self._name, self.total))
+        step = min(n_bytes, self._left)
+        self._left -= step
+        self._advance(step)
+
+    def reset(self) -> None:
+        """pooch resets the bar only to fill it, which the next update does."""

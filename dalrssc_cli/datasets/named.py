@@ -1,0 +1,100 @@
+"""The data sets that are known by name. A new one is one entry in `NAMED`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+from scipy.io import loadmat
+from sklearn.datasets import load_digits
+
+from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.download import RemoteFile, fetch, find
+from dalrssc_cli.datasets.idx import read_idx
+from dalrssc_cli.datasets.torchvision_source import download_with_torchvision
+
+_GITHUB = "https://raw.githubusercontent.com"
+_MNIST_MIRRORS = (
+    "https://ossci-datasets.s3.amazonaws.com/mnist/",
+    "https://storage.googleapis.com/cvdf-datasets/mnist/",
+    f"{_GITHUB}/fgnt/mnist/ae608a02b796c9ee908c082585a5f006fe05258e/",
+)
+_MAT_MIRRORS = (
+    f"{_GITHUB}/ikopriva/DALRSSC/9803482a9817a4eaa89987e084956ef7c9d76c07/",
+    f"{_GITHUB}/panji530/Deep-subspace-clustering-networks/"
+    "4aa83542b8832c2b4586a53aee2c351bc8faf5c0/Data/",
+    f"{_GITHUB}/ikopriva/WPDSC/fe531fd6dd3a3fedaef5f2e28a6343ed2eacc0be/datasets/",
+)
+
+_Labelled = tuple[NDArray[Any], NDArray[Any]]  # images (N × height × width) and labels (N,)
+
+
+@dataclass(frozen=True)
+class Source:
+    title: str
+    files: tuple[RemoteFile, ...]
+    read: Callable[..., _Labelled]  # takes a path for each file
+    in_paper: bool = True
+
+
+def _read_mnist(images: Path, labels: Path) -> _Labelled:
+    return read_idx(images), read_idx(labels)
+
+
+def _read_mat(path: Path) -> _Labelled:
+    content = loadmat(path)  # MATLAB flattens an image column by column
+    return content["fea"].reshape(-1, 32, 32).transpose(0, 2, 1), content["gnd"].ravel()
+
+
+def _read_digits() -> _Labelled:
+    digits = load_digits()
+    return digits.images, digits.target
+
+
+def _mnist_file(name: str, packed: str, unpacked: str) -> RemoteFile:
+    path = f"MNIST/raw/{name}"  # torchvision's layout
+    return RemoteFile(path, packed, _MNIST_MIRRORS, unpacked, download_with_torchvision)
+
+
+def _mat_source(title: str, name: str, sha256: str) -> Source:
+    return Source(title, (RemoteFile(name, sha256, _MAT_MIRRORS),), _read_mat)
+
+
+NAMED = {
+    "mnist": Source(
+        "MNIST",
+        (
+            _mnist_file(
+                "t10k-images-idx3-ubyte.gz",
+                "8d422c7b0a1c1c79245a5bcf07fe86e33eeafee792b84584aec276f5a2dbc4e6",
+                "0fa7898d509279e482958e8ce81c8e77db3f2f8254e26661ceb7762c4d494ce7",
+            ),
+            _mnist_file(
+                "t10k-labels-idx1-ubyte.gz",
+                "f7ae60f92e00ec6debd23a6088c31dbd2371eca3ffa0defaefb259924204aec6",
+                "ff7bcfd416de33731a308c3f266cc351222c34898ecbeaf847f06e48f7ec33f2",
+            ),
+        ),
+        _read_mnist,
+    ),
+    "orl": _mat_source(
+        "ORL", "ORL_32x32.mat", "c30cb53be2cab2da293eaeb35c1a7c16cad513fa14d0400ad5ed51f03e1ce7c8"
+    ),
+    "coil20": _mat_source(
+        "COIL20", "COIL20.mat", "2a35c105dbb327492b90389e55612bcbf39187bc7c408252239903e4ce7d6958"
+    ),
+    "digits": Source("digits", (), _read_digits, in_paper=False),
+}
+PAPER_DATASETS = tuple(name for name, source in NAMED.items() if source.in_paper)
+
+
+def is_at_hand(name: str, data_dir: Path | None) -> bool:
+    return name in NAMED and all(find(file, data_dir) for file in NAMED[name].files)
+
+
+def load_named(name: str, data_dir: Path | None) -> Dataset:
+    """The data set, downloaded first if need be."""
+    source = NAMED[name]
+    images, labels = source.read(*(fetch(file, data_dir) for file in source.files))
+    return Dataset(name, images.reshape(len(images), -1), labels, images.shape[1:])

@@ -1,0 +1,1 @@
+"""Protocols, and the running, storing and judging of experiments."""

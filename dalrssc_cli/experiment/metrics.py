@@ -1,0 +1,27 @@
+"""Scores of a clustering against the true classes, each from 0 to 1."""
+
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+from sklearn.metrics import normalized_mutual_info_score, pair_confusion_matrix
+from sklearn.metrics.cluster import contingency_matrix
+
+
+def accuracy(truth: ArrayLike, found: ArrayLike) -> float:
+    """The share of samples that are right under the best one-to-one matching of labels."""
+    counts = contingency_matrix(truth, found)
+    return float(counts[linear_sum_assignment(counts, maximize=True)].sum() / counts.sum())
+
+
+def nmi(truth: ArrayLike, found: ArrayLike) -> float:
+    """Mutual information over the arithmetic mean of the two entropies."""
+    return min(float(normalized_mutual_info_score(truth, found, average_method="arithmetic")), 1)
+
+
+def pairwise_f1(truth: ArrayLike, found: ArrayLike) -> float:
+    """F1 of the decisions to put two samples together."""
+    (_, wrongly_joined), (wrongly_split, joined) = pair_confusion_matrix(truth, found)
+    wrong = wrongly_joined + wrongly_split
+    return float(2 * joined / (2 * joined + wrong)) if wrong else 1.0
+
+
+METRICS = {"acc": accuracy, "nmi": nmi, "f1": pairwise_f1}

@@ -1,0 +1,111 @@
+"""Bring a stored run up to what was asked for, computing only what is missing."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from dalrssc_cli.console import note, progress
+from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.named import NAMED
+from dalrssc_cli.datasets.partitions import Partition, Split, Stream
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.fitting import Workload
+from dalrssc_cli.experiment.protocol import Methods
+from dalrssc_cli.experiment.store import Record, Run, locked, read_run, write_run
+from dalrssc_cli.experiment.task import Task
+from dalrssc_cli.experiment.workers import Workers
+
+
+@dataclass(frozen=True)
+class Plan:
+    protocol: str
+    dataset: Dataset
+    offered: Methods  # all that the protocol defines: stored methods must still agree with them
+    wanted: tuple[str, ...]
+    partitions: int
+    seed: int
+    precision: str
+
+    def folder(self, results_dir: Path) -> Path:
+        return results_dir / self.protocol / self.dataset.name
+
+    def check(self, results_dir: Path) -> None:
+        """Fail now, and not after the data sets that come first have been computed."""
+        for method in self.wanted:
+            self.offered[method].options(Split).sizes(self.dataset.classes)
+        _resume(self, self.folder(results_dir))
+
+
+def complete(plan: Plan, results_dir: Path, workers: Workers) -> Run:
+    """The planned scores. Each partition is saved as it finishes."""
+    folder = plan.folder(results_dir)
+    with locked(folder):
+        run = _resume(plan, folder)
+        if tasks := _missing(plan, run):
+            kinds = {settings.features for task in tasks for settings in task.methods.values()}
+            workload = Workload.of(plan.dataset, kinds)
+            if run.scores:
+                note(f"Adding to the run in {folder}: {len(tasks)} partition(s) to compute.")
+            with progress(plan.dataset.name, len(tasks)) as advance:
+                for outcome in workers.run(workload, tasks):
+                    run.scores += outcome.scores
+                    if outcome.environment not in run.record.environments:
+                        run.record.environments.append(outcome.environment)
+                    write_run(folder, run)
+                    advance(1)
+        else:
+            note(f"Nothing to compute: {folder} holds these scores already.")
+    asked = [s for s in run.scores if s.method in plan.wanted and s.partition < plan.partitions]
+    return Run(run.record, asked)
+
+
+def _missing(plan: Plan, run: Run) -> list[Task]:
+    done = {(score.method, score.partition) for score in run.scores}
+    tasks = []
+    for index in range(plan.partitions):
+        if methods := {m: plan.offered[m] for m in plan.wanted if (m, index) not in done}:
+            tasks.append(
+                Task(Partition(plan.seed, Stream.REPORTED, index), methods, plan.precision)
+            )
+    return tasks
+
+
+def _resume(plan: Plan, folder: Path) -> Run:
+    """The stored run, extended by the planned methods, or an empty one."""
+    source = NAMED.get(plan.dataset.name)
+    record = Record.model_validate(
+        {
+            "protocol": plan.protocol,
+            "dataset": plan.dataset.name,
+            "seed": plan.seed,
+            "precision": plan.precision,
+            "data_sha256": plan.dataset.checksum,
+            "files_sha256": {file.path: file.sha256 for file in source.files} if source else {},
+            "methods": plan.offered,
+        }
+    )
+    run = read_run(folder) or Run(record.model_copy(update={"methods": {}}), [])
+    if differences := _differences(run.record, record):
+        raise UserError(
+            f"{folder} holds a run with other settings: {'; '.join(differences[:4])}. Nothing was "
+            "changed. Use another --results-dir, or move that folder away."
+        )
+    stored = run.record.methods
+    run.record.methods = {
+        method: settings
+        for method, settings in (plan.offered | stored).items()
+        if method in stored or method in plan.wanted
+    }
+    return run
+
+
+def _differences(stored: Record, asked: Record) -> list[str]:
+    pairs = {
+        key: (getattr(stored, key), getattr(asked, key))
+        for key in ("seed", "precision", "data_sha256")
+    }
+    for method, settings in stored.methods.items():
+        now = asked.methods.get(method, settings)
+        pairs |= {f"{method}.{key}": (value, getattr(now, key)) for key, value in settings}
+    return [
+        f"{key} is {old} there and {new} here" for key, (old, new) in pairs.items() if old != new
+    ]

@@ -1,0 +1,145 @@
+"""A run on disk: run.json and scores.csv in <results>/<protocol>/<dataset>/."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, ValidationError
+
+from dalrssc_cli.console import note
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.experiment.task import SPLITS, Score
+from dalrssc_cli.files import write_atomically
+
+FORMAT_VERSION = 1
+_RECORD, _SCORES = "run.json", "scores.csv"
+
+
+class Record(BaseModel):
+    """The content of run.json."""
+
+    format_version: int = FORMAT_VERSION
+    protocol: str
+    dataset: str
+    seed: int
+    precision: Literal["double", "single"]
+    data_sha256: str
+    files_sha256: dict[str, str] = {}
+    methods: dict[str, Settings]
+    environments: list[dict[str, str]] = []
+
+
+@dataclass
+class Run:
+    record: Record
+    scores: list[Score]
+
+
+def read_run(folder: Path) -> Run | None:
+    """The run in `folder`, or None if it has no scores yet."""
+    if not (folder / _SCORES).exists():
+        return None
+    # Scores first: a command that is running adds a method to the record before its scores.
+    scores = _read_scores(folder / _SCORES)
+    record = _read_record(folder / _RECORD)
+    if unknown := {score.method for score in scores} - set(record.methods):
+        raise _damaged(folder / _SCORES, f"{_RECORD} has no settings for {min(unknown)!r}")
+    return Run(record, scores)
+
+
+def read_runs(protocol_folder: Path) -> list[Run]:
+    folders = sorted(protocol_folder.iterdir()) if protocol_folder.is_dir() else []
+    return [run for folder in folders if (run := read_run(folder)) and run.scores]
+
+
+def write_run(folder: Path, run: Run) -> None:
+    """Replace both files atomically. The caller holds the lock."""
+    write_atomically(folder / _RECORD, run.record.model_dump_json(indent=1) + "\n")
+    order = list(run.record.methods)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, Score.model_fields, lineterminator="\n")
+    writer.writeheader()
+    for score in sorted(run.scores, key=lambda s: (order.index(s.method), s.partition, s.split)):
+        writer.writerow(score.model_dump())
+    write_atomically(folder / _SCORES, text.getvalue())
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """One writer a folder. The system frees the lock when its holder dies."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        note(f"Another command is writing to {folder}. Waiting for it to finish.")
+        lock.acquire()
+    try:
+        for leftover in folder.glob(".*.tmp"):
+            leftover.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def _read_record(path: Path) -> Record:
+    try:
+        content: Any = json.loads(path.read_bytes())
+        version = content["format_version"]
+    except FileNotFoundError:
+        raise _damaged(path, "it is missing") from None
+    except (ValueError, TypeError, KeyError) as error:
+        raise _damaged(path, "it is not JSON with a format_version") from error
+    if version != FORMAT_VERSION:
+        raise UserError(
+            f"{path} has format version {version}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade dalrssc."
+        )
+    try:
+        return Record.model_validate(content)
+    except ValidationError as error:
+        raise _damaged(path, _first_problem(error)) from error
+
+
+def _read_scores(path: Path) -> list[Score]:
+    text = path.read_text(encoding="utf-8-sig", errors="replace")
+    if not text.endswith("\n"):
+        raise _damaged(path, "its last line is cut short")
+    scores: dict[tuple[str, int, str], Score] = {}
+    reader = csv.DictReader(io.StringIO(text))
+    try:
+        if reader.fieldnames != list(Score.model_fields):
+            raise _damaged(path, f"line 1 is not the header {','.join(Score.model_fields)}")
+        for row in reader:
+            if None in row:
+                raise _damaged(path, f"line {reader.line_num} has too many fields")
+            score = Score.model_validate(row)
+            if scores.setdefault((score.method, score.partition, score.split), score) is not score:
+                raise _damaged(path, f"line {reader.line_num} repeats an earlier line")
+    except ValidationError as error:
+        raise _damaged(path, f"line {reader.line_num}, {_first_problem(error)}") from error
+    except csv.Error as error:
+        raise _damaged(path, f"line {reader.line_num}, {error}") from error
+    for method, partition, _ in scores:
+        if any((method, partition, split) not in scores for split in SPLITS):
+            raise _damaged(path, f"{method} has only one of its two lines in partition {partition}")
+    return list(scores.values())
+
+
+def _first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    return f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}"
+
+
+def _damaged(path: Path, reason: str) -> UserError:
+    return UserError(
+        f"{path} is damaged: {reason}. It was left as it is. Restore or mend it, or move the "
+        "folder away to compute the run afresh."
+    )

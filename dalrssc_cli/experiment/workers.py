@@ -1,0 +1,122 @@
+"""Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import as_completed
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import joblib
+import psutil
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+from dalrssc_cli.datasets.partitions import Split
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.fitting import PRECISIONS, Workload
+from dalrssc_cli.experiment.task import Outcome, Task, evaluate
+from dalrssc_cli.memory import free_bytes, require_memory
+from dalrssc_cli.method.samples import bytes_for_fit
+
+RESUME = "Finished partitions are saved: run the same command again to go on."
+_IDLE_WORKER_BYTES = 200 * 2**20
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+
+
+class Workers(AbstractContextManager["Workers"]):
+    """Runs tasks in this process. Subclasses run the same `evaluate` elsewhere."""
+
+    def run(self, workload: Workload, tasks: Sequence[Task]) -> Iterator[Outcome]:
+        """The outcomes, in the order in which they finish."""
+        return (evaluate(workload, task) for task in tasks)
+
+    def __exit__(self, *exception: object) -> None:
+        pass
+
+
+class LocalWorkers(Workers):
+    """A pool of processes that map one copy of the workload. `jobs=None` sizes it."""
+
+    def __init__(self, jobs: int | None) -> None:
+        self._jobs = jobs
+        self._pool: Any = None
+        self._size = 0
+        self._folder = Path()
+        self._shared: Workload | None = None
+
+    def run(self, workload: Workload, tasks: Sequence[Task]) -> Iterator[Outcome]:
+        if not tasks:
+            return
+        needed = _bytes_for_tasks(workload, tasks)
+        require_memory(needed, "One partition", "Lower in_sample in the protocol.")
+        size = min(self._jobs or default_jobs(needed), len(tasks))
+        if size == 1:
+            yield from super().run(workload, tasks)
+            return
+        try:
+            if size != self._size:
+                self._start(size)
+            path = self._folder / "workload"
+            if workload is not self._shared:
+                path.unlink(missing_ok=True)  # a worker may still map the old one
+                joblib.dump(workload, path)
+                self._shared = workload
+            futures = [self._pool.submit(_evaluate_mapped, path, task) for task in tasks]
+            for future in as_completed(futures):
+                yield future.result()
+        except BrokenProcessPool as error:
+            raise UserError(
+                f"A worker process died, perhaps for lack of memory (try fewer --jobs). {RESUME}"
+            ) from error
+
+    def _start(self, size: int) -> None:
+        self.__exit__()
+        self._size, self._folder = size, Path(tempfile.mkdtemp(prefix="dalrssc-"))
+        self._pool = ProcessPoolExecutor(
+            size, initializer=_watch, initargs=(os.getpid(), self._folder), env=_ONE_THREAD
+        )
+        # Workers start at the first task and inherit deafness to Ctrl-C, which is ours to handle.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            self._pool.submit(int)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+
+    def __exit__(self, *exception: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            shutil.rmtree(self._folder, ignore_errors=True)
+        self._pool, self._size, self._shared = None, 0, None
+
+
+def default_jobs(bytes_for_task: int) -> int:
+    """The cores that this process may use, or fewer if memory is short."""
+    return max(1, min(joblib.cpu_count(), free_bytes() // (bytes_for_task + _IDLE_WORKER_BYTES)))
+
+
+def _bytes_for_tasks(workload: Workload, tasks: Sequence[Task]) -> int:
+    splits = {settings.options(Split) for task in tasks for settings in task.methods.values()}
+    n_samples = max(int(split.sizes(workload.classes)[0].sum()) for split in splits)
+    dtype = PRECISIONS[tasks[0].precision]
+    return max(bytes_for_fit(X, n_samples, dtype) for X in workload.features.values())
+
+
+def _evaluate_mapped(path: Path, task: Task) -> Outcome:
+    return evaluate(joblib.load(path, mmap_mode="r"), task)
+
+
+def _watch(parent: int, folder: Path) -> None:
+    """End this worker when the command ends, even by `kill -9`."""
+
+    def wait_and_exit() -> None:
+        while os.getppid() == parent and psutil.pid_exists(parent):
+            time.sleep(0.2)
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    threading.Thread(target=wait_and_exit, daemon=True).start()

@@ -1,0 +1,82 @@
+"""Out-of-sample assignment: rules that give a new sample one of the clusters found."""
+
+from abc import ABC, abstractmethod
+from typing import Literal, TypeAlias
+
+import numpy as np
+from sklearn.linear_model import ridge_regression
+
+from dalrssc_cli.method.arrays import Array, Matrix, dense, row_blocks, squared_norms, unit_rows
+from dalrssc_cli.method.linalg import SymmetricEigen
+
+Assignment: TypeAlias = Literal["subspace", "regression"]
+
+_RIDGE = 0.1
+
+
+class Rule(ABC):
+    def nearest(self, X: Matrix) -> tuple[Array, Array]:
+        """For each row of X (M × D), the nearest cluster and the squared distance to it."""
+        labels, distances = np.empty(X.shape[0], np.intp), np.empty(X.shape[0])
+        for rows in row_blocks(X):
+            residuals = self._residuals(unit_rows(X[rows]))
+            labels[rows], distances[rows] = residuals.argmin(axis=0), residuals.min(axis=0)
+        return labels, distances
+
+    @abstractmethod
+    def _residuals(self, unit: Matrix) -> Array:
+        """Squared distances (k × M) of unit-length samples to the clusters."""
+
+
+def fit_rule(assignment: Assignment, unit: Matrix, labels: Array, dim: int) -> Rule:
+    """`unit` is N × D. Labels run from 0 without gaps, and negative ones are left out."""
+    return Subspaces(unit, labels, dim) if assignment == "subspace" else Regression(unit, labels)
+
+
+class Subspaces(Rule):
+    """The rule behind Table I: each cluster's mean and `dim` leading principal directions."""
+
+    def __init__(self, unit: Matrix, labels: Array, dim: int) -> None:
+        dim = min(dim, unit.shape[1] - 1)  # the whole space would fit every sample
+        self._flats = [
+            _principal_flat(unit[np.flatnonzero(labels == label)], dim)
+            for label in range(labels.max() + 1)
+        ]
+
+    def _residuals(self, unit: Matrix) -> Array:
+        """‖x − mean‖² − ‖basisᵀ(x − mean)‖², expanded so that sparse x stays sparse."""
+        lengths = squared_norms(unit)
+        return np.array(
+            [
+                lengths - 2 * (unit @ m) + m @ m - squared_norms(unit @ basis - m @ basis)
+                for m, basis in self._flats
+            ]
+        )
+
+
+class Regression(Rule):
+    """Ridge regression on the clusters' indicator vectors.
+
+    It learns from all clusters at once, which helps where each has too few members for a subspace.
+    """
+
+    def __init__(self, unit: Matrix, labels: Array) -> None:
+        placed = np.flatnonzero(labels >= 0)
+        indicators = np.eye(labels.max() + 1)[labels[placed]]
+        weights = ridge_regression(unit[placed], indicators, _RIDGE, solver="cholesky")
+        self._weights = np.atleast_2d(weights).T
+
+    def _residuals(self, unit: Matrix) -> Array:
+        predicted = unit @ self._weights
+        return squared_norms(predicted) - 2 * predicted.T + 1
+
+
+def _principal_flat(members: Matrix, dim: int) -> tuple[Array, Array]:
+    """The mean (D,) and basis (D × at most dim), from the members' centred Gram matrix."""
+    mean = members.mean(axis=0)
+    overlap = members @ mean
+    eigen = SymmetricEigen(dense(members @ members.T) - overlap - overlap[:, None] + mean @ mean)
+    rank = np.count_nonzero(eigen.values > 1e-12 * len(overlap))
+    leading = slice(len(overlap) - min(dim, int(rank)), None)
+    weights = eigen.vectors(leading) / np.sqrt(eigen.values[leading])
+    return mean, members.T @ weights - np.outer(mean, weights.sum(axis=0))
