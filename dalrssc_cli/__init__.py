@@ -7,12 +7,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dalrssc_cli.datasets.features import HOG, Scattering
+    from dalrssc_cli.datasets.whitening import Whitening
     from dalrssc_cli.method.diagnostics import ClusteringWarning
     from dalrssc_cli.method.estimator import LRSSC
     from dalrssc_cli.method.penalties import Exponential, Lp, PublishedLp
 
 __version__ = "0.1.0"
-__all__ = ["LRSSC", "ClusteringWarning", "Exponential", "Lp", "PublishedLp"]
+__all__ = [
+    "HOG",
+    "LRSSC",
+    "ClusteringWarning",
+    "Exponential",
+    "Lp",
+    "PublishedLp",
+    "Scattering",
+    "Whitening",
+]
 
 # Imported on first use, so that `dalrssc --help` does not wait for the numerics.
 _MODULES = {
@@ -21,6 +32,9 @@ _MODULES = {
     "Exponential": "method.penalties",
     "Lp": "method.penalties",
     "PublishedLp": "method.penalties",
+    "HOG": "datasets.features",
+    "Scattering": "datasets.features",
+    "Whitening": "datasets.whitening",
 }
 
 

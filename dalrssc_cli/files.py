@@ -1,9 +1,18 @@
-"""Atomic writes, and the folders of a checkout."""
+"""Packed reads, atomic writes, and the folders of a checkout."""
 
+import gzip
 import os
 from pathlib import Path
+from typing import Any
 
 from dalrssc_cli.errors import UserError
+
+
+def open_unpacked(path: Path) -> Any:
+    """A binary stream of the file's content, whether or not gzip packed it."""
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if packed else path.open("rb")
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

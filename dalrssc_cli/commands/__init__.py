@@ -1,5 +1,6 @@
 """The `dalrssc` command. Each subcommand imports the numerics only when it runs."""
 
+import io
 import os
 import sys
 import warnings
@@ -8,7 +9,14 @@ from typing import Any
 import click
 
 from dalrssc_cli import __version__
+from dalrssc_cli.commands.audit import audit
+from dalrssc_cli.commands.cluster import cluster
+from dalrssc_cli.commands.fetch import fetch
+from dalrssc_cli.commands.report import report
 from dalrssc_cli.commands.reproduce import reproduce
+from dalrssc_cli.commands.table import table
+from dalrssc_cli.commands.tune import tune
+from dalrssc_cli.commands.verify import verify
 from dalrssc_cli.errors import UserError
 
 _INTERRUPTED = 130
@@ -17,7 +25,12 @@ _INTERRUPTED = 130
 class _Commands(click.Group):
     """Turns every failure that a user can mend into one plain message."""
 
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # the most used first
+
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a redirected Windows stream is not UTF-8
+            sys.stdout.reconfigure(encoding="utf-8", errors="replace")
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning
@@ -44,7 +57,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 @click.group(
     cls=_Commands,
-    commands=[reproduce],
+    commands=[reproduce, table, cluster, fetch, verify, tune, audit, report],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__, prog_name="dalrssc")

@@ -13,10 +13,11 @@ if TYPE_CHECKING:
 FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
 COUNT = click.IntRange(min=1)
+SEED = click.IntRange(0, 2**32 - 1)
 FEATURES = ("raw", "hog", "scattering", "scattering-fine")
 
 
-def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
             command = option(command)
@@ -48,9 +49,21 @@ stored_results_dir = click.option(
     help="Where runs are stored.  [default: results; if you have no run, the recorded results of "
     "a checkout]",
 )
-seed = click.option(
-    "--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Seed of every random choice."
+output = click.option("--output", type=FILE, help="Write to this file, not to standard output.")
+table_format = click.option(
+    "--format",
+    "format_name",
+    type=click.Choice(["text", "csv", "latex", "markdown"]),
+    default="text",
+    help="CSV is tidy and numeric.",
 )
+test = click.option(
+    "--test",
+    type=click.Choice(["rank-sum", "signed-rank"]),
+    default="rank-sum",
+    help="The paper's unpaired test, or a paired one with Holm's correction.",
+)
+seed = click.option("--seed", type=SEED, default=0, help="Seed of every random choice.")
 precision = click.option(
     "--precision",
     type=click.Choice(["double", "single"]),
@@ -65,7 +78,7 @@ methods = click.option(
     help="h, l1, l2/3, l1/2 or l0, or scikit-learn's kmeans or knn-spectral. Repeat it for "
     "several.  [default: the first five]",
 )
-workers = _together(
+workers = together(
     click.option(
         "--jobs", type=COUNT, help="Worker processes.  [default: all cores, as memory allows]"
     ),
@@ -74,7 +87,7 @@ workers = _together(
     ),
 )
 # These become the fields of `ReadOptions`.
-reading = _together(
+reading = together(
     click.option(
         "--labels",
         metavar="NAME|FILE",

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from dalrssc_cli.commands import options
+from dalrssc_cli.commands.output import show_tables
 
 
 @click.command()
@@ -48,9 +49,8 @@ def reproduce(
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.protocol import load_protocol
-    from dalrssc_cli.experiment.runner import Plan, complete
-    from dalrssc_cli.report.formats import render
-    from dalrssc_cli.report.summary import summarise
+    from dalrssc_cli.experiment.runner import Plan, complete_all
+    from dalrssc_cli.report.summary import results_table
 
     if smoke and protocol not in (None, "smoke"):
         raise click.UsageError("--smoke is a protocol of its own. Give it or --protocol, not both.")
@@ -69,8 +69,6 @@ def reproduce(
             datasets or chosen.default_datasets(), data_dir, ReadOptions(**reading)
         )
     ]
-    for plan in plans:
-        plan.check(results_dir)
     with options.open_workers(jobs, scheduler) as workers:
-        runs = [complete(plan, results_dir, workers) for plan in plans]
-    click.echo(render(summarise(runs), "text"), nl=False)
+        runs = complete_all(plans, results_dir, workers)
+    show_tables([results_table(runs)])

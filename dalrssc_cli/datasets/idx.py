@@ -1,6 +1,5 @@
 """The IDX format of MNIST, packed with gzip or not."""
 
-import gzip
 import math
 import struct
 from pathlib import Path
@@ -11,33 +10,28 @@ from numpy.typing import NDArray
 
 from dalrssc_cli.datasets.limits import check_claimed_size
 from dalrssc_cli.errors import UserError
+from dalrssc_cli.files import open_unpacked
 
 _TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
 
-def _open(path: Path) -> Any:
-    with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if packed else path.open("rb")
-
-
 def is_idx(path: Path) -> bool:
-    with _open(path) as file:
+    with open_unpacked(path) as file:
         magic = file.read(4)
     return len(magic) == 4 and magic[:2] == b"\0\0" and magic[2] in _TYPES and 0 < magic[3] <= 4
 
 
 def read_idx(path: Path) -> NDArray[Any]:
-    with _open(path) as file:
+    with open_unpacked(path) as file:
         _, _, code, n_axes = file.read(4)
         shape = struct.unpack(f">{n_axes}I", file.read(4 * n_axes))
         dtype = np.dtype(_TYPES[code])
-        check_claimed_size(path, shape, dtype.itemsize)
+        check_claimed_size("it", shape, dtype.itemsize)
         size = math.prod(shape) * dtype.itemsize
         content = file.read(size)
     if len(content) < size:
         raise UserError(
-            f"{path} is cut short: its header announces {size:,} bytes and {len(content):,} "
+            f"it is cut short: its header announces {size:,} bytes and {len(content):,} "
             "follow. Copy or download it again."
         )
     return np.frombuffer(content, dtype).reshape(shape).astype(dtype.newbyteorder("="), copy=False)

@@ -89,6 +89,12 @@ NAMED = {
 PAPER_DATASETS = tuple(name for name, source in NAMED.items() if source.in_paper)
 
 
+def expand_names(names: tuple[str, ...]) -> list[str]:
+    """`all` spelled out, known names in lower case, and nothing twice. Files stay as they are."""
+    known = {name: (name,) for name in NAMED} | {"all": PAPER_DATASETS}
+    return list(dict.fromkeys(each for name in names for each in known.get(name.lower(), (name,))))
+
+
 def is_at_hand(name: str, data_dir: Path | None) -> bool:
     return name in NAMED and all(find(file, data_dir) for file in NAMED[name].files)
 

@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.cluster import KMeans, SpectralClustering
 
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.datasets.partitions import Partition, Split
-from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.settings import Settings
 from dalrssc_cli.method.admm import Solution, SolverOptions, solve
 from dalrssc_cli.method.arrays import Array, Matrix, unit_rows
@@ -56,9 +56,7 @@ class PartitionData:
         rows = partition.rows(workload.classes, settings.options(Split))
         self.truth = [workload.classes[part] for part in rows]
         self._inside, self._outside = (workload.features[settings.features][part] for part in rows)
-        if whitening := settings.make_whitening():
-            if not isinstance(self._inside, np.ndarray):
-                raise UserError("center, whiten and n_components need dense data. Leave them out.")
+        if whitening := settings.make_whitening(sparse.issparse(self._inside)):
             self._inside = whitening.fit_transform(self._inside)
             self._outside = whitening.transform(self._outside)
         self._k, self._seed = len(np.unique(self.truth[0])), partition.kmeans_seed

@@ -1,5 +1,6 @@
 """Protocol files: TOML that gives the settings of each method on each data set."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ ANY_DATASET = "*"
 BASELINES = ("kmeans", "knn-spectral")  # on offer in every protocol, and run only on request
 _RESERVED_NAMES = ("audit", "recorded", "tuning")  # other folders among the results
 _TOP_KEYS = ("format_version", "description", "partitions", "settings", "methods", "datasets")
+_ALWAYS_WRITTEN = ("penalty", "delta", "n", "scaled", "p", "low_rank_weight", "mu0", "subspace_dim")
 
 Methods = dict[str, Settings]
 
@@ -33,6 +35,17 @@ class Protocol:
         """Those of the paper's that it names, else the others that it names, else digits."""
         named = tuple(name for name in self.datasets if name != ANY_DATASET)
         return tuple(name for name in named if name in PAPER_DATASETS) or named or ("digits",)
+
+    def entry_for(self, wanted: str | None, dataset: str) -> str:
+        """The entry whose settings a single clustering of `dataset` takes."""
+        sole = list(self.datasets) if len(self.datasets) == 1 else []
+        for name in [wanted] if wanted else [dataset, *sole, ANY_DATASET]:
+            if name in self.datasets:
+                return name
+        raise UserError(
+            f"The protocol {self.name} has settings for {', '.join(self.datasets)}. Say with "
+            "--like which of them your data is most like."
+        )
 
     def methods(self, dataset: str) -> Methods:
         """Every method on offer for the data set, the baselines included."""
@@ -61,7 +74,7 @@ class Protocol:
         """A file that stands alone. What a data set's methods share is written once."""
         tables = {}
         for dataset, methods in self.datasets.items():
-            own = {name: s.model_dump(exclude_defaults=True) for name, s in methods.items()}
+            own = {name: _worth_writing(settings) for name, settings in methods.items()}
             first = next(iter(own.values()))
             shared = {k: v for k, v in first.items() if all(o.get(k) == v for o in own.values())}
             rest = {m: {k: v for k, v in o.items() if k not in shared} for m, o in own.items()}
@@ -71,9 +84,21 @@ class Protocol:
         )
 
 
+def _worth_writing(settings: Settings) -> dict[str, Any]:
+    changed = settings.model_dump(exclude_defaults=True)
+    return {
+        k: v for k, v in settings if k in changed or (k in _ALWAYS_WRITTEN and settings.uses(k))
+    }
+
+
 def protocol_name(name_or_file: str) -> str:
     """The name under which a protocol's runs are stored."""
     return Path(name_or_file).name.removesuffix(".toml")
+
+
+def check_name(name: str) -> None:
+    if name in _RESERVED_NAMES or not name.strip("."):
+        raise UserError(f"A protocol cannot be called {name!r}. Give its file another name.")
 
 
 def load_protocol(name_or_file: str) -> Protocol:
@@ -85,8 +110,7 @@ def load_protocol(name_or_file: str) -> Protocol:
             f"{', '.join(shipped)}."
         )
     name = protocol_name(name_or_file)
-    if name in _RESERVED_NAMES or not name.strip("."):
-        raise UserError(f"A protocol cannot be called {name!r}. Rename {path}.")
+    check_name(name)
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -136,6 +160,9 @@ def _resolve(document: dict[str, Any]) -> dict[str, Methods]:
 
 def _method_layers(parent: Mapping[str, Any], where: str) -> dict[str, dict[str, Any]]:
     tables = _table(parent.get("methods", {}), where)
+    for method in tables:
+        if not re.fullmatch(r"\w[^:\n]*", method):  # no spreadsheet takes that for a formula
+            raise UserError(f"{where}.{method!r} must start with a letter or digit, with no colon.")
     return {method: _layer(table, f"{where}.{method}") for method, table in tables.items()}
 
 

@@ -28,15 +28,17 @@ class Plan:
     def folder(self, results_dir: Path) -> Path:
         return results_dir / self.protocol / self.dataset.name
 
-    def check(self, results_dir: Path) -> None:
-        """Fail now, and not after the data sets that come first have been computed."""
-        for method in self.wanted:
-            self.offered[method].options(Split).sizes(self.dataset.classes)
-        _resume(self, self.folder(results_dir))
 
-
-def complete(plan: Plan, results_dir: Path, workers: Workers) -> Run:
+def complete_all(plans: list[Plan], results_dir: Path, workers: Workers) -> list[Run]:
     """The planned scores. Each partition is saved as it finishes."""
+    for plan in plans:  # fail now, and not after the data sets that come first
+        for method in plan.wanted:
+            plan.offered[method].options(Split).sizes(plan.dataset.classes)
+        _resume(plan, plan.folder(results_dir))
+    return [_complete(plan, results_dir, workers) for plan in plans]
+
+
+def _complete(plan: Plan, results_dir: Path, workers: Workers) -> Run:
     folder = plan.folder(results_dir)
     with locked(folder):
         run = _resume(plan, folder)

@@ -35,6 +35,8 @@ FEATURE_KEYS = ("features", "center", "whiten", "n_components")
 INPUT_KEYS = SPLIT_KEYS + FEATURE_KEYS
 CLUSTER_KEYS = tuple(field.name for field in fields(ClusterOptions))
 
+_BASELINE_KEYS = {"kmeans": (), "knn-spectral": ("n_neighbors", "subspace_dim", "assignment")}
+
 
 class Settings(BaseModel):
     """The keys of a protocol file (docs/protocols.md).
@@ -116,6 +118,13 @@ class Settings(BaseModel):
     def pick(self, keys: tuple[str, ...]) -> dict[str, Any]:
         return {key: getattr(self, key) for key in keys}
 
+    def uses(self, key: str) -> bool:
+        """Whether the key has any effect on this method."""
+        if self.algorithm != "lrssc":
+            return key in INPUT_KEYS + _BASELINE_KEYS[self.algorithm]
+        of_any_penalty = any(key in keys for _, keys in PENALTIES.values())
+        return not of_any_penalty or key in PENALTIES[self.penalty][1]
+
     def options(self, kind: type[_Options]) -> _Options:
         return kind(**self.pick(tuple(field.name for field in fields(kind))))
 
@@ -131,7 +140,11 @@ class Settings(BaseModel):
         kind, keys = PENALTIES[self.penalty]
         return kind(**self.pick(keys))
 
-    def make_whitening(self) -> Whitening | None:
+    def make_whitening(self, for_sparse_data: bool) -> Whitening | None:
         if not (self.center or self.whiten or self.n_components):
             return None
+        if for_sparse_data:
+            raise UserError(
+                "Centring, whitening and PCA would make sparse data dense. Leave them out."
+            )
         return Whitening(self.whiten, n_components=self.n_components or None, center=self.center)

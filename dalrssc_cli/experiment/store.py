@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
 from dalrssc_cli.console import note
+from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.settings import Settings
 from dalrssc_cli.experiment.task import SPLITS, Score
@@ -34,6 +35,13 @@ class Record(BaseModel):
     files_sha256: dict[str, str] = {}
     methods: dict[str, Settings]
     environments: list[dict[str, str]] = []
+
+    def check_data(self, dataset: Dataset) -> None:
+        if dataset.checksum != self.data_sha256:
+            raise UserError(
+                f"The run on {self.dataset} was computed from other data. Give the same file, read "
+                "with the same options."
+            )
 
 
 @dataclass

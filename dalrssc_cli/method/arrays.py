@@ -10,6 +10,7 @@ from scipy import sparse
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a dense array or a SciPy sparse array; samples × features
 
+COSINE_ROUNDING = 1e-12
 _BLOCK_ENTRIES = 2**21
 
 
@@ -37,6 +38,11 @@ def first_non_finite(X: Matrix) -> tuple[int, int] | None:
         if row.size:
             return rows.start + int(row[0]), int(column[row == row[0]].min())
     return None
+
+
+def zero_rows(X: Matrix) -> Array:
+    counts = [(X[rows] != 0).sum(axis=1) for rows in row_blocks(X)]
+    return np.flatnonzero(np.concatenate(counts) == 0)
 
 
 def squared_norms(X: Matrix) -> Array:

@@ -6,7 +6,15 @@ from typing import Literal, TypeAlias
 import numpy as np
 from sklearn.linear_model import ridge_regression
 
-from dalrssc_cli.method.arrays import Array, Matrix, dense, row_blocks, squared_norms, unit_rows
+from dalrssc_cli.method.arrays import (
+    COSINE_ROUNDING,
+    Array,
+    Matrix,
+    dense,
+    row_blocks,
+    squared_norms,
+    unit_rows,
+)
 from dalrssc_cli.method.linalg import SymmetricEigen
 
 Assignment: TypeAlias = Literal["subspace", "regression"]
@@ -31,6 +39,21 @@ class Rule(ABC):
 def fit_rule(assignment: Assignment, unit: Matrix, labels: Array, dim: int) -> Rule:
     """`unit` is N × D. Labels run from 0 without gaps, and negative ones are left out."""
     return Subspaces(unit, labels, dim) if assignment == "subspace" else Regression(unit, labels)
+
+
+def extend_labels(rule: Rule, X: Matrix, fitted: Array, labels: Array) -> Array:
+    """Labels for all rows of X, given the `labels` of the rows `fitted`."""
+    if len(fitted) == X.shape[0]:
+        return labels
+    result = rule.nearest(X)[0]
+    overruled = np.flatnonzero(result[fitted] != labels)
+    if overruled.size:  # their copies follow them, not the rule
+        originals = unit_rows(X[fitted[overruled]])
+        for rows in row_blocks(X):
+            copy, original = (abs(unit_rows(X[rows]) @ originals.T) > 1 - COSINE_ROUNDING).nonzero()
+            result[rows.start + copy] = labels[overruled[original]]
+    result[fitted] = labels
+    return result
 
 
 class Subspaces(Rule):

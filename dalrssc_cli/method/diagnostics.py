@@ -24,6 +24,6 @@ def warn_about_rows(rows: Array, problem: str) -> None:
         shown = ", ".join(map(str, rows[:_ROWS_SHOWN]))
         more = f" and {rows.size - _ROWS_SHOWN} more" if rows.size > _ROWS_SHOWN else ""
         warn(
-            f"Samples that {problem} join the nearest subspace, which says little about them: "
+            f"Samples that {problem} join the nearest cluster, which says little about them: "
             f"row{'s' * (rows.size > 1)} {shown}{more} (counting from 0)."
         )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from dalrssc_cli.method import defaults
 from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.exponential_prox import ExponentialProx
 from dalrssc_cli.method.tabulate import apply_odd
@@ -48,7 +49,9 @@ class Exponential(Penalty):
     operator is the global minimiser of (22).
     """
 
-    def __init__(self, delta: float = 30, n: float = 1.5, scaled: bool = True) -> None:
+    def __init__(
+        self, delta: float = defaults.DELTA, n: float = defaults.N, scaled: bool = True
+    ) -> None:
         self.delta = delta
         self.n = n
         self.scaled = scaled

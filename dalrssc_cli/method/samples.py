@@ -4,10 +4,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from dalrssc_cli.method.arrays import Array, Matrix, dense, unit_rows
+from dalrssc_cli.method.arrays import COSINE_ROUNDING, Array, Matrix, dense, unit_rows
 from dalrssc_cli.method.linalg import GramSpectrum
 
-_COSINE_ROUNDING = 1e-12
 _SQUARE_ARRAYS = 10  # the most that a fit holds at once
 
 
@@ -34,12 +33,12 @@ class Samples:
     def __init__(self, X: Matrix, dtype: DTypeLike) -> None:
         self.unit = unit_rows(X)
         gram = dense(self.unit @ self.unit.T)
-        first_copy = np.abs(gram) > 1 - _COSINE_ROUNDING
+        first_copy = np.abs(gram) > 1 - COSINE_ROUNDING
         np.fill_diagonal(first_copy, True)
         self.distinct, self.stand_in = np.unique(first_copy.argmax(axis=1), return_inverse=True)
         if len(self.distinct) < len(gram):
             gram = gram[np.ix_(self.distinct, self.distinct)]
-        self.alone = np.count_nonzero(np.abs(gram) > _COSINE_ROUNDING, axis=1) <= 1
+        self.alone = np.count_nonzero(np.abs(gram) > COSINE_ROUNDING, axis=1) <= 1
         self.gram = GramSpectrum(gram.astype(dtype, copy=False), rank_bound=X.shape[1])
 
     def with_copies(self, C: Array) -> Array:

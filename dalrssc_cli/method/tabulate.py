@@ -24,10 +24,7 @@ def apply_odd(f: Callable[[Array], Array], x: Array) -> Array:
 
     f maps a float64 vector a ≥ 0 to values in [0, a].
     """
-    if x.size < _SMALLEST_WORTH_A_TABLE:
-        result = np.full_like(x, np.nan)
-    else:
-        result = _look_up(f, x)
+    result = np.full_like(x, np.nan) if x.size < _SMALLEST_WORTH_A_TABLE else _look_up(f, x)
     missed = np.flatnonzero(np.isnan(result))
     for start in range(0, missed.size, _BLOCK):
         some = missed[start : start + _BLOCK]

@@ -1,0 +1,144 @@
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dalrssc_cli.commands import model_options, options
+from dalrssc_cli.commands.output import check_writable, emit
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.method import defaults
+
+if TYPE_CHECKING:
+    from dalrssc_cli.datasets.dataset import Dataset
+    from dalrssc_cli.experiment.settings import Settings
+    from dalrssc_cli.method.estimator import LRSSC
+
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+@click.command()
+@click.argument("file")
+@click.option("-k", "--clusters", "k", type=options.COUNT, help="How many.  [default: estimated]")
+@options.output
+@click.option(
+    "--plot", type=options.FILE, help="Draw the graph and its eigenvalues (PNG, PDF, SVG)."
+)
+@options.seed
+@options.precision
+@click.option(
+    "--max-fit-samples",
+    type=options.COUNT,
+    default=defaults.MAX_FIT_SAMPLES,
+    help="With more samples, fit on a seeded sample of this size and assign the rest.",
+)
+@options.protocol("Take the settings from a protocol; options override it.", None)
+@click.option("--method", metavar="NAME", help="The protocol's method.  [default: its first]")
+@click.option("--like", metavar="NAME", help="The protocol's data set whose settings to take.")
+@options.reading
+@model_options.settings
+@options.data_dir
+def cluster(
+    file: str,
+    k: int | None,
+    output: Path | None,
+    plot: Path | None,
+    seed: int,
+    precision: str,
+    max_fit_samples: int,
+    protocol: str | None,
+    method: str | None,
+    like: str | None,
+    data_dir: Path | None,
+    **rest: Any,
+) -> None:
+    """Cluster your own data, and write one label for each sample as CSV.
+
+    FILE is CSV, TSV, xlsx, .npy, .npz, .mat, IDX, a folder of images, or the name of a data set.
+    True labels, if it has any, serve only to print ACC, NMI and F1.
+
+    \b
+    Examples:
+      dalrssc cluster digits -k 10 --output clusters.csv
+      dalrssc cluster spectra.csv --id-column batch --plot graph.png
+      dalrssc cluster faces/ -k 40 --image-shape 32x32 --protocol best --like orl
+    """
+    from dalrssc_cli.datasets.loading import ReadOptions, load
+    from dalrssc_cli.experiment.own_data import make_estimator, prepare
+    from dalrssc_cli.report.labels import labels_csv
+
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise click.UsageError(
+            f"--plot takes a file name that ends in {', '.join(_PLOT_SUFFIXES)}."
+        )
+    if (method or like) and not protocol:
+        raise click.UsageError("--method and --like pick an entry of a --protocol. Name one.")
+    for path in filter(None, (output, plot)):
+        check_writable(path)
+        if path.resolve() in (Path(file).resolve(), Path(rest["labels"] or file).resolve()):
+            raise UserError(f"Writing {path} would replace the input. Choose another name.")
+    values = {key: rest.pop(key) for key in model_options.KEYS}
+    dataset = load(file, data_dir, ReadOptions(**rest))
+    settings = _settings(values, dataset.name, protocol, method, like)
+
+    model = make_estimator(settings, k, max_fit_samples, seed)
+    _fit(model, prepare(dataset, settings, precision, max_fit_samples, seed))
+    emit(labels_csv(dataset, model.labels_), output)
+    _describe(dataset, model)
+    if plot:
+        from dalrssc_cli.report.graph_figures import clustering_figure
+        from dalrssc_cli.report.plotting import save
+
+        save(clustering_figure(model.affinity_matrix_, model.labels_[model.fit_indices_]), plot)
+
+
+def _settings(
+    values: dict[str, Any], dataset: str, protocol: str | None, method: str | None, like: str | None
+) -> "Settings":
+    from dalrssc_cli.console import note
+    from dalrssc_cli.experiment.protocol import load_protocol
+    from dalrssc_cli.experiment.settings import Settings
+
+    given = {key: value for key, value in values.items() if model_options.was_given(key)}
+    if protocol:
+        chosen = load_protocol(protocol)
+        entry = chosen.entry_for(like, dataset)
+        name, base = next(iter(chosen.select(entry, (method,) if method else ()).items()))
+        note(f"Settings: {name} on {entry}, from the protocol {chosen.name}.")
+        values = base.model_dump() | given
+    settings = Settings.checked(values, "")
+    if idle := [key for key in given if not settings.uses(key)]:
+        raise UserError(f"--{idle[0]} has no effect with --penalty {settings.penalty}. Change one.")
+    return settings
+
+
+def _fit(model: "LRSSC", X: Any) -> None:
+    from dalrssc_cli.console import note
+    from dalrssc_cli.method.diagnostics import EmptyGraphWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", EmptyGraphWarning)
+        warnings.showwarning = lambda message, *_, **__: note(
+            f"Note: {model_options.with_option_names(str(message))}"
+        )
+        try:
+            model.fit(X)
+        except (ValueError, MemoryError, EmptyGraphWarning) as error:
+            raise UserError(model_options.with_option_names(str(error))) from error
+
+
+def _describe(dataset: "Dataset", model: "LRSSC") -> None:
+    from dalrssc_cli.console import note
+    from dalrssc_cli.experiment.metrics import METRICS
+
+    if model.n_clusters is None:
+        note(
+            f"Estimated k = {model.n_clusters_} from the Laplacian's eigengap. That is a rough "
+            "guide: look at --plot, and give -k if you know it."
+        )
+    note(f"Found {model.n_clusters_} clusters in {model.n_iter_} iterations.")
+    if dataset.labels is not None:
+        scores = (
+            f"{n.upper()} {100 * f(dataset.classes, model.labels_):.1f}" for n, f in METRICS.items()
+        )
+        note(f"Against the true labels, in percent: {', '.join(scores)}")

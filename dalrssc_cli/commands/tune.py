@@ -1,0 +1,96 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dalrssc_cli.commands import options
+from dalrssc_cli.commands.output import check_writable, show_tables
+
+
+@click.command()
+@options.datasets("mnist, orl, coil20, digits, all or a labelled file.", required=True)
+@options.methods
+@options.protocol("Gives the methods, the split and every setting that does not vary.")
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="Add or change an axis, such as subspace_dim=4,8,12 or mu0=2:0.5:6. One value fixes it.",
+)
+@click.option("--only-varied", is_flag=True, help="Search the --vary axes alone, not the paper's.")
+@click.option(
+    "--features",
+    type=click.Choice(options.FEATURES),
+    multiple=True,
+    help="Image features to choose from. Repeat it for several.",
+)
+@click.option("--budget", type=options.COUNT, default=1200, help="Solves for each method, at most.")
+@click.option("--full-grid", is_flag=True, help="Try every setting on every partition.")
+@click.option("--partitions", type=options.COUNT, default=27, help="Partitions for the finalists.")
+@click.option("--output", type=options.FILE, default="tuned.toml", help="The protocol to write.")
+@options.seed
+@options.precision
+@options.workers
+@options.data_dir
+@options.results_dir
+@options.reading
+def tune(
+    datasets: tuple[str, ...],
+    methods: tuple[str, ...],
+    protocol: str,
+    vary: tuple[str, ...],
+    only_varied: bool,
+    features: tuple[str, ...],
+    budget: int,
+    full_grid: bool,
+    partitions: int,
+    output: Path,
+    seed: int,
+    precision: str,
+    jobs: int | None,
+    scheduler: str | None,
+    data_dir: Path | None,
+    results_dir: Path,
+    **reading: Any,
+) -> None:
+    """Choose δ, n, λ and μ⁰ from labelled data, and write a protocol file.
+
+    It searches the paper's grid, dropping poor settings early, on other partitions than those that
+    `reproduce` reports. The same command resumes a broken search.
+
+    \b
+    Examples:
+      dalrssc tune --dataset orl --output mine.toml
+      dalrssc reproduce --protocol mine.toml
+      dalrssc tune --dataset faces.mat --method h --vary subspace_dim=3:1:10
+      dalrssc tune --dataset orl --features raw --features hog --vary center=true,false
+    """
+    import pandas as pd
+
+    from dalrssc_cli.console import note
+    from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
+    from dalrssc_cli.experiment import tuning
+    from dalrssc_cli.experiment.protocol import load_protocol
+    from dalrssc_cli.experiment.search_space import paper_axes, parse_axis
+    from dalrssc_cli.report import trials
+
+    axes = ({} if only_varied else paper_axes()) | dict(map(parse_axis, vary))
+    if features:
+        axes["features"] = tuple(dict.fromkeys(features))
+    if not axes:
+        raise click.UsageError("--only-varied needs something to vary: give --vary or --features.")
+    check_writable(output)
+    trials.check_output(output)
+    base = load_protocol(protocol)
+    loaded = load_labelled(datasets, data_dir, ReadOptions(**reading))
+    chosen = [base.select(dataset.name, methods) for dataset in loaded]
+    search = tuning.Tuning(axes, None if full_grid else budget, partitions, seed, precision)
+
+    frames = []
+    with options.open_workers(jobs, scheduler) as workers:
+        for dataset, its_methods in zip(loaded, chosen, strict=True):
+            found = tuning.tune(dataset, its_methods, search, results_dir, workers)
+            frames.append(trials.trials_frame(dataset.name, found, list(axes)))
+            trials.save(output, dataset.name, found, frames[-1])
+    show_tables([trials.trials_table(pd.concat(frames))])
+    note(f"Wrote {output}, and every trial to {trials.trials_path(output)}.")

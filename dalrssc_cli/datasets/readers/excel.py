@@ -1,0 +1,61 @@
+"""A sheet of an xlsx workbook as rows of cells."""
+
+import warnings
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import openpyxl
+
+from dalrssc_cli.datasets.limits import check_claimed_size
+from dalrssc_cli.datasets.readers.numbers import detect_decimal
+from dalrssc_cli.datasets.readers.options import ReadOptions, listing
+from dalrssc_cli.datasets.readers.table import Grid
+from dalrssc_cli.errors import UserError
+
+
+def excel_grid(path: Path, options: ReadOptions) -> Grid:
+    with ZipFile(path) as archive:
+        check_claimed_size("it", [sum(member.file_size for member in archive.infolist())], 1)
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and the like
+        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+            sheets = {sheet.title: _values(sheet) for sheet in book.worksheets}
+    name = options.variable or _only_sheet_with_numbers(sheets)
+    if name not in sheets:
+        raise UserError(f"it has no sheet {name!r}. Give --variable one of {listing([*sheets])}.")
+
+    # Only numbers that were stored as text can have another decimal mark.
+    typed = ((line, [v for v in row if isinstance(v, str)]) for line, row in sheets[name])
+    decimal = options.decimal or detect_decimal(typed, comma_is_likely=False)
+    width = max((len(row) for _, row in sheets[name]), default=0)
+    check_claimed_size("it", (len(sheets[name]), width))
+    rows = [
+        (line, [_text(value, decimal) for value in row] + [""] * (width - len(row)))
+        for line, row in sheets[name]
+    ]
+    notes = [f"Read the sheet {name}; --variable names another."] if len(sheets) > 1 else []
+    return Grid(lambda: iter(rows), decimal, notes)
+
+
+def _values(sheet: Any) -> list[tuple[int, tuple[Any, ...]]]:
+    sheet.reset_dimensions()  # writers often get them wrong
+    return [(line, row) for line, row in enumerate(sheet.values, 1) if row]
+
+
+def _only_sheet_with_numbers(sheets: dict[str, list[Any]]) -> str:
+    def is_table(rows: list[Any]) -> bool:
+        return sum(sum(isinstance(v, int | float) for v in row) > 1 for _, row in rows) > 1
+
+    tables = [name for name, rows in sheets.items() if is_table(rows)]
+    candidates = tables or [name for name, rows in sheets.items() if rows] or [*sheets][:1]
+    if len(candidates) > 1:
+        raise UserError(f"it has the sheets {listing(candidates)}. Name one with --variable.")
+    return candidates[0]
+
+
+def _text(value: object, decimal: str) -> str:
+    if isinstance(value, float):
+        return repr(value).replace(".", decimal)
+    return "" if value is None else str(value)

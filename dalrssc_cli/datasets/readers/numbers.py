@@ -1,0 +1,64 @@
+"""Numbers as people write them: with a decimal comma, grouped digits or a typographic minus."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from dalrssc_cli.errors import UserError
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "inf", "-inf", "+inf"}
+_SPACE_GROUP = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_ENOUGH_VOTES = 500
+
+
+def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:\{group}\d{{3}})+|\d+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_GROUP_MARK = {".": ",", ",": "."}
+
+
+def parse_number(text: str, decimal: str) -> float:
+    """NaN for anything that is not a finite number."""
+    text = _SPACE_GROUP.sub("", text.strip().replace("−", "-"))
+    if not _PATTERNS[decimal].fullmatch(text):
+        return {"true": 1.0, "false": 0.0}.get(text.lower(), math.nan)
+    value = float(text.replace(_GROUP_MARK[decimal], "").replace(",", "."))
+    return value if math.isfinite(value) else math.nan
+
+
+def is_number(text: str) -> bool:
+    """Whether it is one under either decimal mark."""
+    return any(not math.isnan(parse_number(text, decimal)) for decimal in _PATTERNS)
+
+
+def is_missing(text: str) -> bool:
+    return text.strip().lower() in _MISSING
+
+
+def detect_decimal(rows: Iterable[tuple[int, list[str]]], comma_is_likely: bool) -> str:
+    """The mark that the numbers vote for. 1,234 and 1.234 have no vote."""
+    votes: Counter[str] = Counter()
+    doubtful: dict[str, tuple[int, str]] = {}
+    for line, cells in rows:
+        for text in cells:
+            if "," not in text and "." not in text:
+                continue
+            if _MAYBE_GROUPED.fullmatch(text.strip()):
+                doubtful.setdefault("," if "," in text else ".", (line, text))
+            else:
+                votes.update(m for m in _PATTERNS if not math.isnan(parse_number(text, m)))
+        if votes.total() > _ENOUGH_VOTES:
+            break
+    if votes:
+        return votes.most_common(1)[0][0]
+    if example := doubtful.get(",") or (doubtful.get(".") if comma_is_likely else None):
+        raise UserError(
+            f"line {example[0]} has {example[1]!r}, which could be a fraction or thousands. "
+            "Name the decimal mark: --decimal . or --decimal ,"
+        )
+    return "."

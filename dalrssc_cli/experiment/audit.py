@@ -1,0 +1,45 @@
+"""Switch each difference between two protocols on its own, and measure what it changes.
+
+An audit is stored as a run whose methods are `h` and its variants `h: normalize_j` and so on.
+"""
+
+from dalrssc_cli.experiment.protocol import Methods
+from dalrssc_cli.experiment.settings import SPLIT_KEYS, Settings
+
+SEPARATOR = ": "
+_EVERYTHING = "all at once"
+
+# Keys that only make sense together. Any other key is a switch of its own.
+_GROUPS = {
+    "operators": ("penalty", "p"),
+    "stopping rule": ("stopping", "max_iter", "tol"),
+    "split": SPLIT_KEYS,
+    "centring and whitening": ("center", "whiten", "n_components"),
+    "hyperparameters": ("delta", "n", "scaled", "low_rank_weight", "mu0"),
+}
+
+
+def audit_name(start: str, target: str) -> str:
+    """Where an audit is stored, below the results folder."""
+    return f"audit/{start}-to-{target}"
+
+
+def audited_methods(start: Methods, target: Methods) -> Methods:
+    """Each method that both have, followed by its variants."""
+    methods = {}
+    for name, settings in start.items():
+        if name in target:
+            methods[name] = settings
+            for switch, variant in _variants(settings, target[name]).items():
+                methods[f"{name}{SEPARATOR}{switch}"] = variant
+    return methods
+
+
+def _variants(start: Settings, target: Settings) -> Methods:
+    group_of = {key: group for group, keys in _GROUPS.items() for key in keys}
+    changes: dict[str, dict[str, object]] = {}
+    for key, value in target:
+        if value != getattr(start, key):
+            changes.setdefault(group_of.get(key, key), {})[key] = value
+    variants = {switch: start.changed(**values) for switch, values in changes.items()}
+    return variants | {_EVERYTHING: target} if len(variants) > 1 else variants

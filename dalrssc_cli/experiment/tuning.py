@@ -1,0 +1,118 @@
+"""Choose the settings of each method on one data set, on the tuning stream of partitions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from dalrssc_cli.console import note, progress
+from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.partitions import Partition, Stream
+from dalrssc_cli.experiment.fitting import Workload
+from dalrssc_cli.experiment.protocol import Methods
+from dalrssc_cli.experiment.search import Stage, Trial, count_solves, halving_stages, search
+from dalrssc_cli.experiment.search_space import Axes, Space
+from dalrssc_cli.experiment.settings import FEATURE_KEYS, Settings
+from dalrssc_cli.experiment.task import SPLITS, Task
+from dalrssc_cli.experiment.trial_store import TrialStore, open_trials
+from dalrssc_cli.experiment.workers import Workers
+
+_SOLVES_A_TASK = 6  # enough to share the Gram matrix's decomposition, few enough to lose
+
+
+@dataclass(frozen=True)
+class Tuning:
+    axes: Axes
+    budget: int | None  # solves for each method; None tries the full grid on all partitions
+    partitions: int
+    seed: int
+    precision: str
+
+    def stages(self, space: Space) -> list[Stage]:
+        if self.budget is None:
+            return [Stage(space.size, self.partitions)]
+        return halving_stages(space.size, self.budget, self.partitions)
+
+
+def tune(
+    dataset: Dataset, methods: Methods, tuning: Tuning, results_dir: Path, workers: Workers
+) -> dict[str, list[Trial]]:
+    """Each method's trials, the best first.
+
+    If features vary, the first method chooses them for all, so that the rows stay comparable.
+    """
+    kinds = tuning.axes.get("features") or [settings.features for settings in methods.values()]
+    workload = Workload.of(dataset, set(kinds))
+    axes, trials = dict(tuning.axes), {}
+    path = results_dir / "tuning" / f"{dataset.name}.sqlite"
+    with open_trials(path, f"{dataset.checksum[:16]} {tuning.seed} {tuning.precision}") as store:
+        for method, base in methods.items():
+            space, label = Space(base, axes), f"{dataset.name}, {method}"
+            stages = tuning.stages(space)
+            with progress(label, count_solves(stages)) as advance:
+                judge = partial(_judge, workload, tuning, store, workers, advance, set())
+                trials[method] = search(space, stages, judge, tuning.seed)
+            best = trials[method][0]
+            axes |= {key: (getattr(best.settings, key),) for key in FEATURE_KEYS if key in axes}
+            _note_doubts(label, space, trials[method])
+    return trials
+
+
+def _judge(
+    workload: Workload,
+    tuning: Tuning,
+    store: TrialStore,
+    workers: Workers,
+    advance: Callable[[int], None],
+    counted: set[tuple[object, int]],
+    candidates: list[Settings],
+    partitions: int,
+) -> list[Trial]:
+    def count(solves: set[tuple[object, int]]) -> None:
+        advance(len(solves - counted))
+        counted.update(solves)
+
+    missing: dict[tuple[object, int], dict[object, Methods]] = {}
+    for number, settings in enumerate(candidates):
+        known = store.results(settings)
+        count({(settings.solve_key, index) for index in known if index < partitions})
+        for index in set(range(partitions)) - set(known):
+            solves = missing.setdefault((settings.input_key, index), {})
+            solves.setdefault(settings.solve_key, {})[str(number)] = settings
+
+    tasks = []
+    for (_, index), solves in missing.items():
+        partition, groups = Partition(tuning.seed, Stream.TUNING, index), list(solves.values())
+        for start in range(0, len(groups), _SOLVES_A_TASK):
+            some = groups[start : start + _SOLVES_A_TASK]
+            methods = {name: settings for group in some for name, settings in group.items()}
+            tasks.append(Task(partition, methods, tuning.precision))
+
+    for outcome in workers.run(workload, tasks):
+        inside, outside = ([s for s in outcome.scores if s.split == split] for split in SPLITS)
+        results = [
+            (candidates[int(i.method)], i.partition, (i.acc, o.acc, i.collapsed))
+            for i, o in zip(inside, outside, strict=True)
+        ]
+        store.add(results)
+        count({(settings.solve_key, index) for settings, index, _ in results})
+
+    def trial(settings: Settings) -> Trial:
+        known = store.results(settings)
+        means = np.mean([known[index] for index in range(partitions)], axis=0)
+        return Trial(settings, partitions, *means.tolist())
+
+    return [trial(settings) for settings in candidates]
+
+
+def _note_doubts(label: str, space: Space, trials: list[Trial]) -> None:
+    tried = space.axes.get("mu0", ())
+    if all(trial.collapsed for trial in trials):
+        note(
+            f"{label}: the representation collapsed to zero with every setting tried. A larger "
+            "mu0 lowers the thresholds: try --vary mu0=4,10,30,100,300."
+        )
+    elif len(tried) > 1 and trials[0].settings.mu0 == max(tried) <= 4:
+        note(f"{label}: the best mu0 is the largest tried. --vary mu0=2:1:8 would look further.")

@@ -1,0 +1,60 @@
+"""Keep users' text as text in LaTeX, Markdown and spreadsheets."""
+
+import re
+import unicodedata
+
+import pandas as pd
+
+_LATEX = {
+    **{sign: rf"\{sign}" for sign in "#$%&_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*"},  # after \\ or a rule they would start an argument
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r"\texttt{\char34}",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "ł": r"\l{}",
+    "†": r"\dag{}",
+    "−": "$-$",
+    "±": r"$\pm$",
+    "≥": r"$\geq$",
+    "δ": r"$\delta$",
+    "ℓ": r"$\ell$",
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+
+
+def latex(text: str) -> str:
+    """Text for plain pdflatex. A character that it cannot set becomes its code point."""
+    return "".join(map(_latex_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if character.isascii() and character.isprintable():
+        return character
+    letter, *marks = unicodedata.normalize("NFD", character)
+    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"(U+{ord(character):04X})"
+
+
+def markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", re.sub(r"\s", " ", text))
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
+    safe = frame.map(_defuse).rename(columns=_defuse)
+    return str(safe.to_csv(index=False, lineterminator="\n", float_format="%.6g"))
+
+
+def _defuse(value: object) -> object:
+    is_formula = isinstance(value, str) and re.match(r"\s*[=+@-](?![\d.]*$)|[\t\r]", value)
+    return f"'{value}" if is_formula else value

@@ -1,0 +1,85 @@
+"""Figures of single fits: affinity matrices, the Laplacian's spectrum, and convergence."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from dalrssc_cli.experiment.examples import Example
+from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.graph import laplacian_spectrum
+from dalrssc_cli.report.layout import dataset_title
+from dalrssc_cli.report.plotting import COLOURS, MARKERS, colour, literal, panels
+
+_MOST_PIXELS = 340
+
+
+def clustering_figure(affinity: Array, labels: Array) -> Figure:
+    figure, [[left, right]] = panels(1, 2, 5, 4.6)
+    _draw_affinity(left, affinity, labels)
+    left.set_title("Affinity, sorted by cluster")
+
+    k = len(np.unique(labels))
+    values = (
+        laplacian_spectrum(affinity).values[: max(2 * k, 20)] if affinity.any() else np.empty(0)
+    )
+    right.plot(np.arange(1, len(values) + 1), values, "o", markersize=4, color=COLOURS[0])
+    right.axvline(k + 0.5, color=COLOURS[4], linestyle="--", label=f"k = {k}")
+    right.set(title="The Laplacian's smallest eigenvalues", xlabel="Rank", ylabel="Eigenvalue")
+    right.xaxis.set_major_locator(MaxNLocator(integer=True))
+    right.legend(frameon=False, loc="upper left")
+    return figure
+
+
+def affinity_figure(example: Example) -> Figure:
+    figure, [[panel]] = panels(1, 1, 4.2, 4.3)
+    method, fit = next(iter(example.fits.items()))
+    assert fit.affinity is not None
+    _draw_affinity(panel, fit.affinity, example.truth)
+    inside = fit.affinity[example.truth == example.truth[:, None]].sum()
+    share = f"{100 * inside / (fit.affinity.sum() or 1):.0f} % of the weight within classes"
+    panel.set_title(literal(f"{dataset_title(example.dataset)}, {method}\n{share}"), fontsize=11)
+    return figure
+
+
+def convergence_figure(examples: list[Example]) -> Figure:
+    figure, axes = panels(2, len(examples), 3.6 if len(examples) > 1 else 6, 2.7)
+    for column, example in zip(axes.T, examples, strict=True):
+        column[0].set_title(literal(dataset_title(example.dataset)))
+        column[1].set_xlabel("Iteration")
+        for i, (method, fit) in enumerate(example.fits.items()):
+            assert fit.residuals is not None
+            steps = np.arange(1, len(fit.residuals) + 1)
+            style = {"color": colour(i), "marker": MARKERS[i % len(MARKERS)], "markersize": 3.5}
+            for panel, residuals in zip(column, fit.residuals.T, strict=True):
+                panel.semilogy(steps, residuals, label=literal(method), linewidth=1.2, **style)
+        for panel in column:
+            panel.axhline(example.tol, color="0.4", linestyle=":", label="ε")
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes[0, 0].set_ylabel("max |J − C|")
+    axes[1, 0].set_ylabel("max |J − previous J|")
+    figure.legend(
+        *axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+    )
+    return figure
+
+
+def _draw_affinity(panel: Any, affinity: Array, labels: Array) -> None:
+    order, size = np.argsort(labels, kind="stable"), len(labels)
+    # A pixel shows its strongest edge: averaging would fade a sparse graph to white.
+    starts = np.arange(0, size, math.ceil(size / _MOST_PIXELS))
+    pixels = np.maximum.reduceat(affinity[order], starts, axis=0)
+    pixels = np.maximum.reduceat(pixels[:, order], starts, axis=1)
+    darkest = np.quantile(pixels[pixels > 0], 0.95) if pixels.any() else 1
+    norm = PowerNorm(0.5, 0, darkest)
+    panel.imshow(pixels, "Greys", norm, extent=(0, size, size, 0), interpolation="nearest")
+    counts = np.unique(labels, return_counts=True)[1]
+    for end, count in zip(counts.cumsum(), counts, strict=True):
+        box = Rectangle((end - count,) * 2, count, count, fill=False, color=COLOURS[4], lw=0.6)
+        panel.add_patch(box)
+    panel.spines[:].set_visible(True)
+    panel.set(xlabel="Sample", ylabel="Sample")

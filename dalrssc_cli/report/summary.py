@@ -1,0 +1,123 @@
+"""Table I from stored runs: means, spreads and tests against h, in percent."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dalrssc_cli.datasets.named import NAMED
+from dalrssc_cli.experiment import significance
+from dalrssc_cli.experiment.metrics import METRICS
+from dalrssc_cli.experiment.store import Run
+from dalrssc_cli.report.layout import Cell, Section, Span, Table, dataset_heading, method_cell
+
+REFERENCE = "h"
+CELL_KEYS = ["dataset", "method", "split", "metric"]
+COLUMNS = ["Method", *(f"{metric.upper()} [%]" for metric in METRICS)]
+_TEST_NAMES = {
+    "rank-sum": "rank-sum test",
+    "signed-rank": "signed-rank test, with Holm's correction within each column of a data set",
+}
+
+
+def in_order(runs: list[Run]) -> list[Run]:
+    """The paper's data sets in the paper's order, then the others."""
+    place = {name: i for i, name in enumerate(NAMED)}
+    return sorted(runs, key=lambda run: place.get(run.record.dataset, len(place)))
+
+
+def score_columns(run: Run) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Each metric and split with its scores in percent: partitions × methods, NaN if not run."""
+    scores = pd.DataFrame([score.model_dump() for score in run.scores])
+    methods = [method for method in run.record.methods if method in set(scores.method)]
+    for metric in METRICS:
+        for split, rows in scores.groupby("split"):
+            wide = rows.pivot(index="partition", columns="method", values=metric)
+            yield metric, split, 100 * wide[methods]
+
+
+def summarise(runs: list[Run], test: str = "rank-sum") -> pd.DataFrame:
+    """A row for each data set, method, split and metric."""
+    parts = []
+    for run in in_order(runs):
+        for metric, split, scores in score_columns(run):
+            p_values, means = _p_values(scores, test), scores.mean()
+            columns = {
+                "dataset": run.record.dataset,
+                "method": scores.columns,
+                "split": split,
+                "metric": metric,
+                "mean": means,
+                "std": scores.std(),
+                "partitions": scores.count(),
+                "test": test,
+                "p_value": p_values,
+                "starred": p_values >= significance.ALPHA,
+                "best": means >= means.max() - 1e-9,
+            }
+            parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _p_values(scores: pd.DataFrame, test: str) -> pd.Series:
+    p_values = pd.Series(np.nan, scores.columns)
+    if REFERENCE in scores:
+        reference = scores[REFERENCE].dropna()
+        for method, own in scores.drop(columns=REFERENCE).items():
+            if test == "rank-sum":
+                p_values[method] = significance.rank_sum(own.dropna(), reference)
+            else:
+                p_values[method] = significance.signed_rank((own - reference).dropna())
+    if test == "signed-rank":
+        p_values[p_values.notna()] = significance.holm(p_values.dropna())
+    return p_values
+
+
+def results_table(runs: list[Run], test: str = "rank-sum") -> Table:
+    cells = summarise(runs, test)
+    sections = [
+        Section(
+            dataset_heading(dataset, list(rows.partitions)),
+            [
+                [method_cell(method), *in_out_pairs(own, _score)]
+                for method, own in rows.groupby("method", sort=False)
+            ],
+        )
+        for dataset, rows in cells.groupby("dataset", sort=False)
+    ]
+    notes = ["In-sample / out-of-sample means, with standard deviations as subscripts."]
+    notes.append("Bold: the best mean.")
+    if cells.p_value.notna().any():
+        notes.append(
+            f"A star: no significant difference from {REFERENCE} (p ≥ {significance.ALPHA}, "
+            f"{_TEST_NAMES[test]}). Partitions overlap, so the test is optimistic."
+        )
+    title = f"Clustering performance under the protocol {runs[0].record.protocol}"
+    return Table(title, COLUMNS, sections, [*notes, *_troubles(runs)], cells)
+
+
+def in_out_pairs(cells: pd.DataFrame, show: Callable[[Any], Cell]) -> list[Cell]:
+    """For each metric of one method, `show` of its in-sample row / of its out-of-sample row."""
+    rows = {(row.metric, row.split): row for row in cells.itertuples()}
+    return [[*show(rows[m, "in"]), Span(" / "), *show(rows[m, "out"])] for m in METRICS]
+
+
+def mean_with_spread(mean: float, std: float, bold: bool = False) -> Span:
+    return Span(f"{mean:.1f}", "" if np.isnan(std) else f"{std:.1f}", bold)
+
+
+def _score(row: Any) -> Cell:
+    return [Span("*" * row.starred), mean_with_spread(row.mean, row.std, row.best)]
+
+
+def _troubles(runs: list[Run]) -> Iterator[str]:
+    for run in in_order(runs):
+        for method in run.record.methods:
+            fits = [s for s in run.scores if s.method == method and s.split == "in"]
+            for count, trouble in (
+                (sum(s.collapsed for s in fits), "gave an all-zero representation (raise mu0)"),
+                (sum(not s.converged for s in fits), "stopped at the iteration cap"),
+            ):
+                if count:
+                    yield f"On {run.record.dataset}, {count} fit(s) of {method} {trouble}."
