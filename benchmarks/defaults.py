@@ -1,0 +1,66 @@
+"""The estimator's default setting against scikit-learn, on eight data sets.
+
+    python -m benchmarks.defaults FOLDER [--choose]
+
+FOLDER holds Yale_32x32.mat, YaleB_32x32.mat, UMIST.mat and USPS_1854.mat. --choose ranks the
+candidates for the default on tuning partitions; the comparison uses reported ones.
+"""
+
+import sys
+from itertools import product
+from pathlib import Path
+
+import pandas as pd
+
+from dalrssc_cli import LRSSC
+from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
+from dalrssc_cli.datasets.partitions import Partition, Stream
+from dalrssc_cli.experiment.fitting import Workload
+from dalrssc_cli.experiment.protocol import BASELINES, Methods
+from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.experiment.task import Task
+from dalrssc_cli.experiment.workers import LocalWorkers
+
+FILES = ("Yale_32x32.mat", "YaleB_32x32.mat", "UMIST.mat", "USPS_1854.mat")
+
+
+def candidates() -> Methods:
+    penalties = [(30, 1.5), (10, 1.2), (0.2, 1), (30, 2)]
+    return {
+        f"δ={delta} n={n} λ={lam} μ0={mu0} d={d}": Settings(
+            delta=delta, n=n, low_rank_weight=lam, mu0=mu0, subspace_dim=d
+        )
+        for (delta, n), (lam, mu0), d in product(penalties, [(0, 3), (0, 1), (0.3, 3)], (4, 6, 9))
+    }
+
+
+def contenders() -> Methods:
+    given = LRSSC().get_params() | LRSSC().set_params(penalty__scaled=True).penalty.get_params()
+    keys = ("delta", "n", "low_rank_weight", "mu0", "subspace_dim")
+    default = Settings(**{key: given[key] for key in keys})
+    return {"LRSSC": default} | {name: Settings(algorithm=name) for name in BASELINES}
+
+
+def accuracies(folder: Path, methods: Methods, stream: Stream, partitions: int) -> pd.DataFrame:
+    """Mean in-sample ACC on 70 % of each data set, or about 1000 samples: methods × data sets."""
+    names = ("orl", "coil20", "mnist", "digits", *(str(folder / file) for file in FILES))
+    precision = "single" if stream is Stream.TUNING else "double"
+    tasks = [Task(Partition(0, stream, i), methods, precision) for i in range(partitions)]
+    with LocalWorkers(None) as workers:
+        scores = pd.DataFrame(
+            {"dataset": data.name, "method": score.method, "acc": 100 * score.acc}
+            for data in load_labelled(names, None, ReadOptions())
+            for outcome in workers.run(Workload.of(data, {"raw"}), tasks)
+            for score in outcome.scores
+            if score.split == "in"
+        )
+    table = scores.pivot_table("acc", "method", "dataset", sort=False)
+    return table.assign(mean=table.mean(axis=1)).sort_values("mean", ascending=False)
+
+
+if __name__ == "__main__":
+    if "--choose" in sys.argv:
+        table = accuracies(Path(sys.argv[1]), candidates(), Stream.TUNING, 2)
+    else:
+        table = accuracies(Path(sys.argv[1]), contenders(), Stream.REPORTED, 10)
+    print(table.round(1).to_string())

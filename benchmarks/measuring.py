@@ -1,0 +1,38 @@
+"""What the benchmarks share."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import psutil
+
+from dalrssc_cli.experiment.provenance import environment
+
+
+def print_machine() -> None:
+    print("; ".join(f"{key} {value}" for key, value in environment().items()), flush=True)
+
+
+def seconds(work: Callable[..., Any], *arguments: Any) -> float:
+    start = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - start
+
+
+def run_dalrssc(*arguments: object) -> tuple[float, float, str]:
+    """Wall seconds, peak resident GiB of the main process, and standard error of a command."""
+    command = [sys.executable, "-m", "dalrssc_cli", *map(str, arguments)]
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    while True:
+        try:
+            peak = max(peak, process.memory_info().rss)
+            notes = process.communicate(timeout=0.02)[1]
+            break
+        except subprocess.TimeoutExpired:
+            continue
+    if process.returncode:
+        sys.exit(notes)
+    return time.perf_counter() - start, peak / 2**30, notes

@@ -1,0 +1,72 @@
+"""The five fits of one COIL20 partition on one thread, against the textbook solver.
+
+Each contender also pays for its own set-up and for the clustering that follows the solver. The
+contenders take turns, so that a change in the machine's load falls on all alike.
+"""
+
+from collections import Counter
+from statistics import median
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.measuring import print_machine, seconds
+from benchmarks.textbook import textbook_solve
+from dalrssc_cli import Exponential, Lp
+from dalrssc_cli.datasets.named import load_named
+from dalrssc_cli.datasets.partitions import Partition, Split, Stream
+from dalrssc_cli.experiment.fitting import PRECISIONS
+from dalrssc_cli.experiment.protocol import load_protocol
+from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.method.admm import SolverOptions, solve
+from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.clustering import ClusterOptions, cluster
+from dalrssc_cli.method.samples import Samples
+
+METHODS = load_protocol("published").select("coil20", ())
+
+
+def first_partition() -> Array:
+    data = load_named("coil20", None)
+    rows, _ = Partition(0, Stream.REPORTED, 0).rows(data.classes, METHODS["h"].options(Split))
+    return data.X[rows]
+
+
+def fast_fit(samples: Samples, settings: Settings) -> None:
+    C = solve(samples.gram, settings.make_penalty(), settings.options(SolverOptions)).C
+    cluster(samples, C, 20, settings.options(ClusterOptions), 0)
+
+
+def textbook_fit(X: Array, samples: Samples, settings: Settings) -> None:
+    C, _ = textbook_solve(X, settings.make_penalty(), settings.options(SolverOptions))
+    cluster(samples, C, 20, settings.options(ClusterOptions), 0)
+
+
+def five_fits(X: Array) -> None:
+    prepared = {name: Samples(X, dtype) for name, dtype in PRECISIONS.items()}
+    total = Counter({name: seconds(Samples, X, dtype) for name, dtype in PRECISIONS.items()})
+    for method, settings in METHODS.items():
+        own = {"textbook": seconds(textbook_fit, X, prepared["double"], settings)}
+        own |= {name: seconds(fast_fit, samples, settings) for name, samples in prepared.items()}
+        print(f"{method:5}", *(f"{name} {time:5.2f} s " for name, time in own.items()), flush=True)
+        total.update(own)
+    for name, time in total.items():
+        print(f"{name}: {time:.1f} s, {total['textbook'] / time:.2f} times the textbook's speed")
+
+
+def h_against_l1(X: Array) -> None:
+    gram = Samples(X, np.float64).gram
+
+    def iteration(penalty: Exponential | Lp) -> float:
+        options = SolverOptions(low_rank_weight=0.3, mu0=3, max_iter=10, tol=0)
+        return seconds(solve, gram, penalty, options) / options.max_iter
+
+    h, l1 = np.array([(iteration(Exponential(30, 1.5)), iteration(Lp(1))) for _ in range(3)]).T
+    print(f"An iteration: h {median(h):.3f} s, l1 {median(l1):.3f} s, ratio {median(h / l1):.2f}")
+
+
+if __name__ == "__main__":
+    print_machine()
+    with threadpool_limits(1):
+        five_fits(first_partition())
+        h_against_l1(first_partition())

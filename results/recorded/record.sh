@@ -1,0 +1,43 @@
+#!/usr/bin/env bash
+# The commands behind everything in this folder. From the root of a checkout:
+#   results/recorded/record.sh STEP...
+# Stored runs are kept, so move a step's folder away to compute it afresh.
+set -euo pipefail
+recorded=results/recorded
+tuning=$recorded/tuning
+single=(--precision single)
+seven=(--method={h,l1,l2/3,l1/2,l0,kmeans,knn-spectral})
+neighbors=(--vary n_neighbors=3,4,6,10,15)
+
+published() {
+    dalrssc reproduce --results-dir $recorded
+    dalrssc table --results-dir $recorded --format csv --output $recorded/published/table1.csv
+    dalrssc table --results-dir $recorded --format latex --output $recorded/published/table1.tex
+}
+
+# Three passes, each from the winner of the one before: features, the solver, the graph.
+tune-best() {
+    for pair in coil20:150 orl:400 mnist:300; do
+        common=(--dataset "${pair%:*}" --partitions 9 "${single[@]}" "${seven[@]}")
+        dalrssc tune "${common[@]}" --output $tuning/best-1.toml --only-varied \
+            --features={raw,hog,scattering,scattering-fine} --vary center=false,true \
+            --vary whiten=0,0.25,0.5 "${neighbors[@]}" --vary kmeans_init=greedy
+        dalrssc tune "${common[@]}" --protocol $tuning/best-1.toml --output $tuning/best-2.toml \
+            --budget "${pair#*:}" --vary low_rank_weight=0,0.1,0.3,0.6 --vary mu0=2,3,4
+        dalrssc tune "${common[@]}" --protocol $tuning/best-2.toml --output $tuning/best-3.toml \
+            --only-varied "${neighbors[@]}" --vary subspace_dim=4,8,12 \
+            --vary assignment=subspace,regression
+    done
+}
+
+best() {
+    dalrssc reproduce --protocol best "${seven[@]}" "${single[@]}" --results-dir $recorded
+    dalrssc audit --protocol best --against published --method h "${single[@]}" --results-dir $recorded
+}
+
+tune-as-printed() {
+    dalrssc tune --dataset all --protocol as-printed --budget 400 --partitions 9 "${single[@]}" \
+        --output $tuning/as-printed-grid.toml
+}
+
+for step in "$@"; do "$step"; done

@@ -1,0 +1,94 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+from dalrssc_cli import LRSSC, Exponential, Lp
+from dalrssc_cli.experiment.metrics import accuracy
+from tests.helpers import frame, subspaces
+
+X, TRUTH = subspaces(noise=0.05)
+NOISE = np.random.default_rng(0).normal(size=(60, 9))
+
+
+@pytest.fixture(autouse=True)
+def _files(_isolated):
+    ids = ["=1+1", "-5", *(f"{i:03}" for i in range(58))]
+    pd.DataFrame(X).add_prefix("f").assign(id=ids, label=TRUTH).to_csv("data.csv", index=False)
+    np.save("noise.npy", NOISE)
+
+
+def test_labels_come_in_input_order_with_their_ids(cli):
+    result = cli("cluster", "data.csv", "-k", 3)
+    assert result.stdout.splitlines()[:4] == ["id,cluster", "'=1+1,0", "-5,0", "000,0"]
+    assert accuracy(TRUTH, frame(result.stdout).cluster) == 1
+    assert "ACC 100.0, NMI 100.0, F1 100.0" in result.stderr
+    assert cli("cluster", "data.csv", "-k", 3, "--labels", "none").stdout.count("\n") == 61
+
+
+@pytest.mark.parametrize(
+    ("options", "parameters"),
+    [
+        ("", {}),
+        (
+            "--delta 1/5 --n 1 --unscaled --seed 4",
+            {"penalty": Exponential(0.2, 1, False), "random_state": 4},
+        ),
+        (
+            "--penalty lp --p 2/3 --mu0 20 --no-normalize-j",
+            {"penalty": Lp(2 / 3), "mu0": 20, "normalize_j": False},
+        ),
+        ("--low-rank-weight 0.4 --n-neighbors 12", {"low_rank_weight": 0.4, "n_neighbors": 12}),
+        (
+            "--protocol published --like orl --method l1 --mu0 9",
+            {
+                "penalty": Lp(1),
+                "low_rank_weight": 0.03,
+                "mu0": 9,
+                "subspace_dim": 5,
+                "kmeans_init": "plain",
+            },
+        ),
+    ],
+)
+def test_options_are_the_estimators_settings(cli, options, parameters):
+    found = frame(cli("cluster", "noise.npy", "-k", 5, *options.split()).stdout)
+    assert found.cluster.tolist() == LRSSC(5, **parameters).fit_predict(NOISE).tolist()
+
+
+def test_k_is_estimated_and_the_graph_drawn(cli):
+    result = cli("cluster", "data.csv", "--plot", "g.png", "--output", "out/labels.csv")
+    assert "Estimated k = 3" in result.stderr
+    assert result.stdout == ""
+    assert pd.read_csv("out/labels.csv").cluster.nunique() == 3
+    with Image.open("g.png") as image:
+        assert np.asarray(image).std() > 10
+
+
+def test_a_sampled_fit_is_announced(cli):
+    options = ("--max-fit-samples", 45, "--precision", "single", "--whiten", 0.2, "--plot", "g.pdf")
+    result = cli("cluster", "data.csv", "-k", 3, *options)
+    assert "sample of 45 of the 60" in result.stderr
+    assert len(frame(result.stdout)) == 60
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("-k 61", "-k 61 exceeds"),
+        ("--output data.csv", "would replace the input"),
+        ("--output noise.npy/labels.csv", "Cannot write"),
+        ("--plot g.doc", ".png"),
+        ("--labels person", "names no column"),
+        ("--p 0", "--p has no effect"),
+        ("--mu0 nan", "mu0 = nan is not valid"),
+        ("--protocol best", "--like"),
+        ("--penalty lp --p 0 --mu0 0.001 --tol 10 -k 3", "Raise --mu0"),
+    ],
+)
+def test_a_mistake_is_named_and_nothing_is_lost(refusal, options, message):
+    before = Path("data.csv").read_bytes()
+    assert message in refusal("cluster", "data.csv", *options.split())
+    assert Path("data.csv").read_bytes() == before

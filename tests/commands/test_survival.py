@@ -1,0 +1,116 @@
+"""Real processes, real signals."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+from pandas.testing import assert_frame_equal
+
+from tests.helpers import DALRSSC, ROOT, scores_in, start, wait_until
+
+resource = pytest.importorskip("resource", reason="needs POSIX signals")
+RUN = ("reproduce", "--smoke", "--partitions", "30")
+SCORES = Path("results/smoke/digits/scores.csv")
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    command = [*DALRSSC, *RUN, "--jobs=1", "--results-dir", folder]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    return scores_in(folder)
+
+
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@pytest.mark.parametrize("blow", ["ctrl-c", "kill -9", "dead worker"])
+def test_a_broken_run_resumes_and_leaves_no_worker(cli, unbroken, blow):
+    # More partitions than will be kept, so that the blow cannot come too late.
+    process = start(*RUN[:-1], 5000, "--jobs", 2)
+    wait_until(SCORES.exists)
+    children = psutil.Process(process.pid).children(recursive=True)
+    workers = [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
+    assert len(workers) == 2
+    if blow == "ctrl-c":
+        os.killpg(process.pid, signal.SIGINT)
+    else:
+        os.kill(process.pid if blow == "kill -9" else workers[0].pid, signal.SIGKILL)
+    notes = process.communicate(timeout=60)[1]
+    assert process.returncode != 0
+    assert "Traceback" not in notes
+    assert blow == "kill -9" or "same command" in notes
+    wait_until(lambda: not any(map(is_running, children)), 20)
+
+    assert len(scores_in("results")) >= 10
+    cli(*RUN, "--jobs", 1)
+    assert_frame_equal(
+        scores_in("results").query("partition < 30").reset_index(drop=True), unbroken
+    )
+
+
+def test_a_full_disk_loses_nothing(cli, unbroken):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
+
+    process = start(*RUN, "--jobs", 1, preexec_fn=limit_files)
+    notes = process.communicate(timeout=90)[1]
+    assert "Cannot write" in notes
+    assert "Traceback" not in notes
+    assert 0 < len(scores_in("results")) < len(unbroken)
+    assert not list(SCORES.parent.glob("*.tmp"))
+    cli(*RUN, "--jobs", 1)
+    assert_frame_equal(scores_in("results"), unbroken)
+
+
+def test_two_commands_share_a_folder(unbroken):
+    processes = [start(*RUN, "--jobs", 1), start(*RUN, "--jobs", 1, "--method", "l0")]
+    for process in processes:
+        notes = process.communicate(timeout=120)[1]
+        assert process.returncode == 0, notes
+    assert_frame_equal(scores_in("results"), unbroken)
+
+
+def test_a_dask_cluster_gives_the_same_scores_though_a_worker_dies(unbroken, tmp_path):
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+
+        def dask(*arguments):
+            local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+            command = [sys.executable, "-m", "dask", *arguments, *local]
+            process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        dask("scheduler", f"--port={port}")
+        workers = [dask("worker", address, "--nthreads=1", "--no-nanny") for _ in range(2)]
+        with distributed.Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+        process = start(*RUN, "--scheduler", address)
+        stack.callback(process.kill)
+        wait_until(SCORES.exists)
+        workers[0].kill()
+        assert len(scores_in("results")) < len(unbroken)
+        notes = process.communicate(timeout=120)[1]
+    assert process.returncode == 0, notes
+    assert_frame_equal(scores_in("results"), unbroken)
+
+
+def test_no_scheduler_is_a_clear_error(refusal):
+    pytest.importorskip("distributed", reason="needs the dask extra")
+    closed = os.environ["DALRSSC_MIRRORS"].replace("http", "tcp")
+    assert f"No Dask scheduler answers at {closed}" in refusal(*RUN, "--scheduler", closed)

@@ -1,0 +1,63 @@
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+from dalrssc_cli.commands import model_options, options
+from dalrssc_cli.datasets.features import EXTRACTORS
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.protocol import SHIPPED, load_protocol
+from dalrssc_cli.experiment.settings import SPLIT_KEYS, Settings
+from tests.helpers import ROOT
+
+HEAD = "format_version = 1\n"
+
+
+def protocol(text):
+    Path("p.toml").write_text(text, "utf-8")
+    return load_protocol("p.toml")
+
+
+@pytest.mark.parametrize("path", sorted(SHIPPED.glob("*.toml")), ids=lambda path: path.stem)
+def test_shipped_protocols_have_five_methods_and_survive_writing(path):
+    shipped = load_protocol(path.stem)
+    for dataset in shipped.datasets:
+        assert list(shipped.select(dataset, ())) == ["h", "l1", "l2/3", "l1/2", "l0"]
+    assert protocol(shipped.to_toml()).datasets == shipped.datasets
+
+
+def test_particular_tables_win_over_general_ones():
+    found = protocol(
+        HEAD + "[settings]\nmu0 = 1\nrho = 1\nn = 1\ndelta = 1\n[methods.h]\nrho = 2\nn = 2\n"
+        "delta = 2\n[datasets.orl]\nn = 3\ndelta = 3\n[datasets.orl.methods.h]\ndelta = '1/4'"
+    ).methods("orl")["h"]
+    assert (found.mu0, found.rho, found.n, found.delta) == (1, 2, 3, 0.25)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[methods.h]", "format_version is missing"),
+        ("format_version = 2", "upgrade dalrssc"),
+        (HEAD + "[methods.h]\nmu = 3", "methods.h.mu is not a setting. Did you mean mu0"),
+        (HEAD + "[datasets.orl.methods.h]\nn = 0.5", "datasets.orl.methods.h.n = 0.5"),
+        (HEAD + "[settings]\nscaled = 'yes'", "settings.scaled = 'yes'"),
+        (HEAD + "[methods.a]\np = 0.3", "methods.a.p = 0.3"),
+        (HEAD + "[method.h]", "method is not a key"),
+        (HEAD + "methods = 3", "methods must be a table"),
+        (HEAD + "[methods.'=1+1']", "must start with a letter"),
+        (HEAD + "[methods.h", "not valid TOML"),
+        (HEAD, "no methods"),
+    ],
+)
+def test_a_mistake_names_its_key(text, message):
+    with pytest.raises(UserError, match=message):
+        protocol(text)
+
+
+def test_every_setting_is_documented_and_is_an_option_of_cluster():
+    docs = (ROOT / "docs/protocols.md").read_text("utf-8")
+    assert [key for key in Settings.model_fields if f"`{key}`" not in docs] == []
+    assert set(model_options.KEYS) == set(Settings.model_fields) - {*SPLIT_KEYS, "algorithm"}
+    features = get_args(Settings.model_fields["features"].annotation)
+    assert features == options.FEATURES == ("raw", *EXTRACTORS)

@@ -1,0 +1,63 @@
+import os
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from dalrssc_cli.datasets.partitions import Partition, Split, Stream
+from dalrssc_cli.experiment import fitting, workers
+from dalrssc_cli.experiment.fitting import PartitionData, Workload
+from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.experiment.task import Task, evaluate
+from tests.helpers import subspaces
+
+X, CLASSES = subspaces(noise=0.3)
+WORKLOAD = Workload(CLASSES, {"raw": X})
+PARTITION = Partition(0, Stream.REPORTED, 0)
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """For each solve, the most threads that any library would use."""
+    threads, solve = [], fitting.solve
+
+    def spy(*arguments):
+        threads.append(max(pool["num_threads"] for pool in threadpool_info()))
+        return solve(*arguments)
+
+    monkeypatch.setattr(fitting, "solve", spy)
+    return threads
+
+
+def test_a_task_uses_one_thread_and_d_needs_no_new_solve(solves):
+    methods = {f"d{d}": Settings(subspace_dim=d) for d in (2, 3, 4)}
+    with threadpool_limits(2):
+        assert len(evaluate(WORKLOAD, Task(PARTITION, methods, "double")).scores) == 6
+    assert solves == [1]
+
+
+def test_whitening_sees_only_the_in_sample_rows():
+    settings = Settings(center=True, whiten=0.5)
+    changed = X.copy()
+    changed[PARTITION.rows(CLASSES, settings.options(Split))[1]] += 100
+    first, second = (
+        PartitionData(Workload(CLASSES, {"raw": data}), PARTITION, settings, "double").fit(settings)
+        for data in (X, changed)
+    )
+    np.testing.assert_array_equal(first.affinity, second.affinity)
+
+
+def test_the_default_jobs_respect_memory(monkeypatch):
+    monkeypatch.setattr(workers.joblib, "cpu_count", lambda: 64)
+    monkeypatch.setattr(workers, "free_bytes", lambda: 4 * 2**30)
+    assert [workers.default_jobs(size * 2**30) for size in (1, 9)] == [3, 1]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_the_default_jobs_respect_affinity():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        assert workers.default_jobs(1) == 1
+    finally:
+        os.sched_setaffinity(0, allowed)

@@ -1,0 +1,46 @@
+import io
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+ROOT = Path(__file__).parent.parent
+RECORDED = ROOT / "results" / "recorded"
+DALRSSC = [sys.executable, "-m", "dalrssc_cli"]
+SMOKE = ("reproduce", "--smoke", "--jobs", 1)
+
+
+def subspaces(k=3, each=20, dim=3, features=20, noise=0.0, seed=0):
+    """Samples from k random subspaces, and their classes."""
+    generator = np.random.default_rng(seed)
+    parts = [
+        generator.normal(size=(each, dim)) @ generator.normal(size=(dim, features))
+        for _ in range(k)
+    ]
+    X = np.concatenate(parts) + noise * generator.normal(size=(k * each, features))
+    return X, np.repeat(np.arange(k), each)
+
+
+def frame(text):
+    return pd.read_csv(io.StringIO(text))
+
+
+def scores_in(results, protocol="smoke", dataset="digits"):
+    """A stored run without its timings."""
+    return pd.read_csv(Path(results, protocol, dataset, "scores.csv")).drop(columns="seconds")
+
+
+def start(*arguments, **options):
+    command = [*DALRSSC, *map(str, arguments)]
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, start_new_session=True, **streams, **options)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)

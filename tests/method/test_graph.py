@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+from scipy.sparse.csgraph import laplacian
+
+from dalrssc_cli import ClusteringWarning
+from dalrssc_cli.method import graph
+
+
+def test_each_column_keeps_its_largest_entries():
+    C = np.array([[0, -4, 1], [2, 0, 6], [-3, 1, 0.0]])
+    np.testing.assert_array_equal(graph.affinity(C, 1), [[0, 2, 1.5], [2, 0, 3], [1.5, 3, 0]])
+
+
+def test_the_spectrum_is_that_of_scipys_normalised_laplacian():
+    A = graph.affinity(np.random.default_rng(0).normal(size=(30, 30)) * (1 - np.eye(30)), 4)
+    expected = np.linalg.eigvalsh(laplacian(A, normed=True))
+    np.testing.assert_allclose(graph.laplacian_spectrum(A).values, expected, atol=1e-12)
+
+
+def test_more_components_than_clusters_keeps_the_largest_and_names_the_count():
+    A = block_diag(*(1 - np.eye(size) for size in (2, 4, 2, 3)))
+    with pytest.warns(ClusteringWarning, match="4 connected components for 2"):
+        labels = graph.spectral_labels(A, 2, "greedy", 0)
+    assert labels.tolist() == [-1, -1, 0, 0, 0, 0, -1, -1, 1, 1, 1]
+
+
+def test_the_identity_is_no_trouble():
+    with pytest.warns(ClusteringWarning, match="50 connected components"):
+        assert set(graph.spectral_labels(np.eye(50), 3, "greedy", 0)) == {-1, 0, 1, 2}
+
+
+def test_labels_do_not_depend_on_the_basis_of_a_repeated_eigenvalue(monkeypatch):
+    ring = np.roll(np.eye(13), 1, axis=0) + np.roll(np.eye(13), -1, axis=0)
+
+    def labels():
+        with pytest.warns(ClusteringWarning, match="2 equal eigenvalues"):
+            return graph.spectral_labels(ring, 2, "greedy", 0).tolist()
+
+    class Rotated(graph.SymmetricEigen):
+        def vectors(self, which):
+            return super().vectors(which) @ block_diag(-1, [[0.6, -0.8], [0.8, 0.6]])
+
+    expected = labels()
+    monkeypatch.setattr(graph, "SymmetricEigen", Rotated)
+    assert labels() == expected

@@ -1,0 +1,113 @@
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+from dalrssc_cli.experiment.significance import holm
+from dalrssc_cli.report import escaping
+from tests.helpers import RECORDED, ROOT, SMOKE, frame, scores_in, subspaces
+
+STORED = ("--results-dir", RECORDED)
+AWKWARD = "=a_b%&<i>#${ü}^~[雪]"
+
+
+def pdf_text(latex):
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("needs pdflatex and pdftotext")
+    Path("t.tex").write_text(latex, "ascii")
+    log = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, text=True)
+    assert log.returncode == 0, log.stdout
+    assert "Overfull" not in log.stdout
+    assert "too large" not in log.stdout
+    return subprocess.check_output(["pdftotext", "t.pdf", "-"], text=True)
+
+
+def test_the_csv_agrees_with_the_raw_scores(cli):
+    scores = scores_in(RECORDED, "published", "orl").query("split == 'out'")
+    wide = 100 * scores.pivot(index="partition", columns="method", values="nmi")
+    others = ["l1", "l2/3", "l1/2", "l0"]
+    expected = {
+        "rank-sum": [stats.mannwhitneyu(wide[m], wide.h).pvalue for m in others],
+        "signed-rank": holm([stats.wilcoxon(wide[m], wide.h).pvalue for m in others]),
+    }
+    for test, p_values in expected.items():
+        table = frame(cli("table", *STORED, "--format", "csv", "--test", test).stdout)
+        rows = table.query("dataset == 'orl' and split == 'out' and metric == 'nmi'").set_index(
+            "method"
+        )
+        assert rows["mean"].to_dict() == pytest.approx(wide.mean().to_dict(), rel=1e-5)
+        assert rows["std"].to_dict() == pytest.approx(wide.std().to_dict(), rel=1e-5)
+        assert rows.p_value[others].tolist() == pytest.approx(p_values, rel=0.02)
+        assert rows.starred[others].tolist() == [p >= 0.05 for p in p_values]
+        assert rows.index[rows.best].tolist() == [wide.mean().idxmax()]
+
+
+def test_the_comparison_marks_the_six_misprints(cli):
+    table = frame(cli("table", *STORED, "--compare", "--format", "csv").stdout)
+    misprints = table[table.verdict == "NMI printed as F1"]
+    assert len(table) == 90
+    assert misprints.groupby(["method", "split", "metric"]).size().to_dict() == {
+        ("l1", "in", "f1"): 3,
+        ("l2/3", "in", "f1"): 3,
+    }
+    row = table.iloc[0]
+    spread = (row["std"] ** 2 / 100 + row.printed_std**2 / 100) ** 0.5
+    assert row.tolerance == pytest.approx(3 * spread + 0.05, abs=1e-4)
+    assert "NMI here in place of F1" in " ".join(cli("table", *STORED, "--compare").stdout.split())
+
+
+@pytest.mark.parametrize("options", [[], ["--compare"], ["--audit"], ["--protocol", "best"]])
+def test_the_latex_compiles(cli, options):
+    latex = cli("table", *STORED, "--format", "latex", "--standalone", *options).stdout
+    assert r"\toprule" in latex
+    assert "COIL20" in pdf_text(latex)
+
+
+def test_a_users_text_stays_text(cli):
+    X, truth = subspaces(k=4)
+    pd.DataFrame(X).assign(label=truth).to_csv(f"{AWKWARD}.csv")
+    cli(*SMOKE, "--dataset", f"{AWKWARD}.csv")
+
+    def table(*options):
+        return cli("table", "--protocol", "smoke", "--format", *options).stdout
+
+    assert set(frame(table("csv")).dataset) == {f"'{AWKWARD}"}
+    assert r"=a\_b%\&\<i\>" in table("markdown")
+    cli("report", "--protocol", "smoke", "--dataset", f"{AWKWARD}.csv")
+    page = Path("report/index.html").read_text("utf-8")
+    assert "a_b%&amp;&lt;i&gt;" in page
+    assert "<i>" not in page
+    assert "%&<i>#${" in pdf_text(table("latex", "--standalone"))
+
+
+def test_formulas_are_defused_and_numbers_are_not():
+    text = escaping.to_csv(pd.DataFrame({"@a": ["=1", "+x", "-1.5", " =2", "-2+3", "a=b"]}))
+    assert text.splitlines() == ["'@a", "'=1", "'+x", "-1.5", "' =2", "'-2+3", "a=b"]
+
+
+def test_partial_runs_give_partial_tables(cli):
+    cli(*SMOKE, "--method", "l0", "--partitions", 1)
+    for style in ("text", "latex", "markdown"):
+        table = cli("table", "--protocol", "smoke", "--format", style).stdout
+        assert "1 partition" in table
+        assert "nan" not in table.lower()
+    cli(*SMOKE, "--method", "h")
+    assert (
+        "1 to 3 partitions" in cli("table", "--protocol", "smoke", "--test", "signed-rank").stdout
+    )
+
+
+def test_a_checkout_shows_recorded_results_until_the_user_has_a_run(cli):
+    shutil.copy(ROOT / "pyproject.toml", ".")
+    Path("dalrssc_cli").mkdir()
+    shutil.copytree(RECORDED / "published", "results/recorded/published")
+    recorded = cli("table")
+    assert "COIL20, 100 partitions" in recorded.stdout
+    assert "results/recorded" in recorded.stderr
+    cli("reproduce", "--dataset", "digits", "--partitions", 1, "--method", "h")
+    own = cli("table")
+    assert "COIL20" not in own.stdout
+    assert own.stderr == ""

@@ -1,0 +1,57 @@
+"""The guides' examples run, and the docs' links and options exist."""
+
+import re
+import shlex
+
+import pytest
+
+from dalrssc_cli.commands import main
+from tests.helpers import ROOT
+
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("[dr]*/**/README.md")),
+]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("dalrssc ")]
+
+
+def test_the_python_guide_runs(capsys):
+    pytest.importorskip("kymatio", reason="needs the features extra")
+    namespace = {}
+    for code in blocks(ROOT / "docs/python.md", "python"):
+        exec(code, namespace)
+    assert namespace["model"].labels_.shape == (500,)
+    assert capsys.readouterr().out
+
+
+def test_the_cluster_guide_runs(cli):
+    page = ROOT / "docs/cluster.md"
+    exec(blocks(page, "python")[0], {})
+    assert len(commands(page)) >= 3
+    for arguments in commands(page):
+        cli(*arguments)
+
+
+def test_the_example_protocol_runs(cli, tmp_path):
+    (tmp_path / "mine.toml").write_text(blocks(ROOT / "docs/protocols.md", "toml")[0], "utf-8")
+    options = ("--dataset", "digits", "--partitions", 1)
+    assert (
+        "protocol mine" in cli("reproduce", "--protocol", tmp_path / "mine.toml", *options).stdout
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_and_commands_are_real(page):
+    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / link).exists(), link
+    for name, *arguments in commands(page):
+        assert main.commands[name].make_context(name, arguments)

@@ -1,0 +1,41 @@
+"""The recorded results open, are whole, and still say what the docs say of them."""
+
+import pytest
+
+from dalrssc_cli.experiment.protocol import load_protocol
+from dalrssc_cli.experiment.store import read_runs
+from dalrssc_cli.report.comparison import MISPRINT, compare
+from dalrssc_cli.report.summary import summarise
+from tests.helpers import RECORDED
+
+
+@pytest.mark.parametrize(("name", "methods"), [("published", 5), ("as-printed", 5), ("best", 7)])
+def test_each_shipped_protocol_is_recorded_whole_with_seed_0(name, methods):
+    runs = read_runs(RECORDED / name)
+    assert [run.record.dataset for run in runs] == ["coil20", "mnist", "orl"]
+    for run in runs:
+        assert (run.record.seed, len(run.scores)) == (0, methods * 100 * 2)
+        assert run.record.methods.items() <= load_protocol(name).methods(run.record.dataset).items()
+
+
+@pytest.mark.parametrize(("style", "file"), [("csv", "table1.csv"), ("latex", "table1.tex")])
+def test_the_recorded_table_is_current(cli, style, file):
+    table = cli("table", "--results-dir", RECORDED, "--format", style).stdout
+    assert table == (RECORDED / "published" / file).read_text("utf-8")
+
+
+def test_table_i_is_reproduced():
+    cells = compare(summarise(read_runs(RECORDED / "published"))).query("verdict != @MISPRINT")
+    assert len(cells) == 84
+    assert (cells.verdict == "within").sum() >= 78
+    assert cells.difference.abs().max() <= 2.5
+    assert MISPRINT not in set(cells.verdict)
+
+
+def test_todays_code_gives_the_recorded_scores(real_data, cli):
+    assert (
+        cli("verify", "--results-dir", RECORDED, "--dataset", "orl", "--jobs", 1).stdout.count(
+            "agree"
+        )
+        == 2
+    )
