@@ -14,7 +14,7 @@ from dalrssc_cli.errors import UserError
 from dalrssc_cli.method.admm import SolverOptions, Stopping
 from dalrssc_cli.method.assignment import Assignment
 from dalrssc_cli.method.clustering import ClusterOptions
-from dalrssc_cli.method.graph import KMeansInit
+from dalrssc_cli.method.kmeans import KMeansInit
 from dalrssc_cli.method.penalties import Exponential, Lp, Penalty, PublishedLp, exact_exponent
 
 _Options = TypeVar("_Options", Split, SolverOptions, ClusterOptions)

@@ -8,6 +8,7 @@ from dalrssc_cli.method import graph
 from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.assignment import Assignment, Rule, fit_rule
 from dalrssc_cli.method.diagnostics import EmptyGraphWarning, warn
+from dalrssc_cli.method.kmeans import KMeansInit
 from dalrssc_cli.method.samples import Samples
 
 
@@ -15,7 +16,7 @@ from dalrssc_cli.method.samples import Samples
 class ClusterOptions:
     subspace_dim: int
     n_neighbors: int | None = None  # entries kept by (14); None means subspace_dim, as in the paper
-    kmeans_init: graph.KMeansInit = "greedy"
+    kmeans_init: KMeansInit = "greedy"
     assignment: Assignment = "subspace"
 
 
@@ -30,10 +31,8 @@ class Clustering:
 def cluster(
     samples: Samples, C: Array, n_clusters: int | None, options: ClusterOptions, seed: int
 ) -> Clustering:
-    """Cluster by C, the representation of the distinct samples. None estimates `n_clusters`."""
-    if samples.alone.any():  # all they have in C is rounding noise
-        C = C * np.outer(~samples.alone, ~samples.alone)
-    A = graph.affinity(C, options.n_neighbors or options.subspace_dim)
+    """Cluster by C, as the solver returned it. None estimates `n_clusters`."""
+    A = graph.affinity(samples.with_alone(C), options.n_neighbors or options.subspace_dim)
     unlinked = ~A.any(axis=0)
     k = n_clusters or graph.estimate_n_clusters(A)
 

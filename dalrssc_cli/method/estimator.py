@@ -18,7 +18,8 @@ from dalrssc_cli.method.arrays import Array, Matrix, first_non_finite, zero_rows
 from dalrssc_cli.method.assignment import Assignment, extend_labels
 from dalrssc_cli.method.clustering import ClusterOptions, cluster
 from dalrssc_cli.method.diagnostics import warn, warn_about_rows
-from dalrssc_cli.method.graph import MOST_ESTIMATED_CLUSTERS, KMeansInit
+from dalrssc_cli.method.graph import MOST_ESTIMATED_CLUSTERS
+from dalrssc_cli.method.kmeans import KMeansInit
 from dalrssc_cli.method.penalties import Exponential, Penalty
 from dalrssc_cli.method.samples import Samples, bytes_for_fit
 

@@ -1,23 +1,16 @@
 """From a representation to a graph, equation (14), and from a graph to labels."""
 
-import warnings
-from typing import Literal, TypeAlias
-
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
-from sklearn.cluster import KMeans, kmeans_plusplus
-from sklearn.exceptions import ConvergenceWarning
 
 from dalrssc_cli.method.arrays import Array, unit_rows
 from dalrssc_cli.method.diagnostics import warn
+from dalrssc_cli.method.kmeans import KMeansInit, kmeans
 from dalrssc_cli.method.linalg import SymmetricEigen
-
-KMeansInit: TypeAlias = Literal["greedy", "plain"]
 
 UNPLACED = -1
 MOST_ESTIMATED_CLUSTERS = 50
-_RESTARTS = 10
 _TIE = 1e-10
 
 
@@ -69,7 +62,7 @@ def spectral_labels(A: Array, n_clusters: int, kmeans_init: KMeansInit, seed: in
         labels[linked] = np.where(rank < n_clusters, rank, UNPLACED)
     elif n_components:
         points = _embedding(laplacian_spectrum(A), min(n_clusters, len(component)))
-        labels[linked] = _kmeans(points, kmeans_init, seed)
+        labels[linked] = kmeans(points, kmeans_init, seed)
     return labels
 
 
@@ -88,14 +81,3 @@ def _embedding(spectrum: SymmetricEigen, k: int) -> Array:
         space = vectors[:, first:]
         vectors[:, first:k] = np.linalg.qr(space @ (space.T @ directions)).Q
     return unit_rows(vectors[:, :k])
-
-
-def _kmeans(points: Array, kmeans_init: KMeansInit, seed: int) -> Array:
-    def seeding(X: Array, k: int, random_state: np.random.RandomState) -> Array:
-        candidates = 1 if kmeans_init == "plain" else None
-        return kmeans_plusplus(X, k, random_state=random_state, n_local_trials=candidates)[0]
-
-    kmeans = KMeans(points.shape[1], init=seeding, n_init=_RESTARTS, tol=0, random_state=seed)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the caller reports empty clusters
-        return kmeans.fit_predict(points)

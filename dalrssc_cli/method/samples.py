@@ -20,14 +20,15 @@ class Samples:
     """One set of samples, which any number of fits can share.
 
     Samples on one line through the origin would only represent each other, so the first of them
-    stands for all.
+    stands for all. A sample that no other can express would keep the solver from converging, so
+    it is left out.
 
     Attributes:
         unit: N × D, the samples at unit length.
-        distinct: (n,), the rows that the solver sees.
+        distinct: (n,), the first row on each line.
         stand_in: (N,), for each row its place in `distinct`.
         alone: (n,), true for a zero sample or one orthogonal to all others.
-        gram: the spectrum of the distinct samples' Gram matrix, in the precision asked for.
+        gram: the spectrum of the Gram matrix of the distinct samples that are not alone.
     """
 
     def __init__(self, X: Matrix, dtype: DTypeLike) -> None:
@@ -39,10 +40,21 @@ class Samples:
         if len(self.distinct) < len(gram):
             gram = gram[np.ix_(self.distinct, self.distinct)]
         self.alone = np.count_nonzero(np.abs(gram) > COSINE_ROUNDING, axis=1) <= 1
+        if self.alone.any():
+            gram = np.zeros((1, 1)) if self.alone.all() else gram[np.ix_(~self.alone, ~self.alone)]
         self.gram = GramSpectrum(gram.astype(dtype, copy=False), rank_bound=X.shape[1])
 
+    def with_alone(self, C: Array) -> Array:
+        """The solver's C spread to n × n, with zeros for the samples that are alone."""
+        if not self.alone.any():
+            return C
+        full = np.zeros((len(self.alone),) * 2, C.dtype)
+        full[np.ix_(~self.alone, ~self.alone)] = C
+        return full
+
     def with_copies(self, C: Array) -> Array:
-        """C (n × n) spread to N × N: a copy is expressed as its original is, and expresses none."""
+        """The solver's C spread to N × N. A copy is expressed as its original, and expresses none."""
+        C = self.with_alone(C)
         if len(self.distinct) == len(self.stand_in):
             return C
         full = np.zeros((len(self.stand_in),) * 2, C.dtype)

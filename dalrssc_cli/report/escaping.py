@@ -26,6 +26,7 @@ _LATEX = {
     "δ": r"$\delta$",
     "ℓ": r"$\ell$",
 }
+_FORMULA = r"\s*([=@]|[+-](?![\d.]*$))|[\t\r]"  # a signed number is none
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
@@ -56,5 +57,5 @@ def to_csv(frame: pd.DataFrame) -> str:
 
 
 def _defuse(value: object) -> object:
-    is_formula = isinstance(value, str) and re.match(r"\s*[=+@-](?![\d.]*$)|[\t\r]", value)
+    is_formula = isinstance(value, str) and re.match(_FORMULA, value)
     return f"'{value}" if is_formula else value

@@ -37,8 +37,8 @@ def test_labels_come_in_input_order_with_their_ids(cli):
             {"penalty": Exponential(0.2, 1, False), "random_state": 4},
         ),
         (
-            "--penalty lp --p 2/3 --mu0 20 --no-normalize-j",
-            {"penalty": Lp(2 / 3), "mu0": 20, "normalize_j": False},
+            "--penalty lp --p 2/3 --mu0 200 --no-normalize-j",
+            {"penalty": Lp(2 / 3), "mu0": 200, "normalize_j": False},
         ),
         ("--low-rank-weight 0.4 --n-neighbors 12", {"low_rank_weight": 0.4, "n_neighbors": 12}),
         (

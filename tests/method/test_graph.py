@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 from scipy.sparse.csgraph import laplacian
+from sklearn.cluster import kmeans_plusplus
 
 from dalrssc_cli import ClusteringWarning
 from dalrssc_cli.method import graph
+from dalrssc_cli.method.kmeans import seed_centres
 
 
 def test_each_column_keeps_its_largest_entries():
@@ -16,6 +18,15 @@ def test_the_spectrum_is_that_of_scipys_normalised_laplacian():
     A = graph.affinity(np.random.default_rng(0).normal(size=(30, 30)) * (1 - np.eye(30)), 4)
     expected = np.linalg.eigvalsh(laplacian(A, normed=True))
     np.testing.assert_allclose(graph.laplacian_spectrum(A).values, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("candidates", [1, 4])
+@pytest.mark.parametrize("seed", range(5))
+def test_kmeans_seeding_picks_what_scikit_learn_picks(candidates, seed):
+    X = np.random.default_rng(seed).normal(size=(200, 12))
+    expected, _ = kmeans_plusplus(X, 12, random_state=seed, n_local_trials=candidates)
+    found = seed_centres(X, 12, np.random.RandomState(seed), candidates)
+    np.testing.assert_array_equal(found, expected)
 
 
 def test_more_components_than_clusters_keeps_the_largest_and_names_the_count():

@@ -51,6 +51,11 @@ def test_a_zero_or_orthogonal_sample_is_named(form, last, problem):
     assert accuracy(TRUTH, np.delete(model.labels_, 7)) == 1
 
 
+def test_samples_that_are_all_orthogonal_are_reported():
+    with pytest.warns(ClusteringWarning, match="share no subspace"):
+        assert LRSSC(2, low_rank_weight=0.3).fit(np.eye(6)).representation_.shape == (6, 6)
+
+
 def test_an_all_zero_representation_names_the_setting():
     with pytest.warns(ClusteringWarning, match="all zero.*mu0"):
         LRSSC(3, penalty=Lp(0), mu0=1e-3, mu_max=1e-3, max_iter=1, tol=10).fit(X)

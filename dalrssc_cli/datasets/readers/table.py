@@ -154,7 +154,7 @@ class Table:
                 continue
             first = next(text.strip() for text in cells if text.strip())
             repeats_header = self.header and [text.strip() for text in cells] == self.header
-            if repeats_header or first.startswith("# ") or _SUMMARY.fullmatch(first):
+            if repeats_header or first.split()[0] == "#" or _SUMMARY.fullmatch(first):
                 self._skipped.append(line)
                 continue
             values = self._parse_row(cells)

@@ -1,0 +1,47 @@
+"""k-means on the spectral embedding."""
+
+import warnings
+from functools import partial
+from typing import Literal, TypeAlias
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
+
+from dalrssc_cli.method.arrays import Array, squared_norms
+
+KMeansInit: TypeAlias = Literal["greedy", "plain"]
+
+_RESTARTS = 10
+
+
+def kmeans(points: Array, init: KMeansInit, seed: int) -> Array:
+    """Labels (n,) of the best of ten runs, with as many clusters as `points` (n × k) has axes."""
+    k = points.shape[1]
+    seeding = partial(seed_centres, candidates=1 if init == "plain" else 2 + int(np.log(k)))
+    model = KMeans(k, init=seeding, n_init=_RESTARTS, tol=0, random_state=seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the caller reports empty clusters
+        return model.fit_predict(points)
+
+
+def seed_centres(X: Array, k: int, random_state: np.random.RandomState, candidates: int) -> Array:
+    """k-means++, keeping the best of `candidates` draws at each step.
+
+    It picks what scikit-learn's picks, whose checks at every step took half of a fit on ORL.
+    """
+    lengths = squared_norms(X)
+
+    def distances(rows: Array) -> Array:
+        return np.maximum(-2 * (X[rows] @ X.T) + lengths[rows, None] + lengths, 0)
+
+    chosen = [int(random_state.uniform() * len(X))]
+    nearest = distances(np.array(chosen))[0]
+    while len(chosen) < k:
+        places = random_state.uniform(size=candidates) * nearest.sum()
+        drawn = np.minimum(nearest.cumsum().searchsorted(places), len(X) - 1)
+        outcomes = np.minimum(nearest, distances(drawn))
+        best = outcomes.sum(axis=1).argmin()
+        chosen.append(drawn[best])
+        nearest = outcomes[best]
+    return X[chosen]
