@@ -53,7 +53,7 @@ class Samples:
         return full
 
     def with_copies(self, C: Array) -> Array:
-        """The solver's C spread to N × N. A copy is expressed as its original, and expresses none."""
+        """The solver's C spread to N × N. A copy takes its original's column, and a zero row."""
         C = self.with_alone(C)
         if len(self.distinct) == len(self.stand_in):
             return C
