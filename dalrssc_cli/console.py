@@ -39,3 +39,4 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
     with bar:
         yield advance
+        bar.update(task, completed=total)  # the total may have been an estimate

@@ -25,6 +25,7 @@ from dalrssc_cli.commands.output import check_writable, show_tables
     help="Image features to choose from. Repeat it for several.",
 )
 @click.option("--budget", type=options.COUNT, default=1200, help="Solves for each method, at most.")
+@click.option("--keep-start", is_flag=True, help="Keep the protocol's setting unless it is beaten.")
 @click.option("--full-grid", is_flag=True, help="Try every setting on every partition.")
 @click.option("--partitions", type=options.COUNT, default=27, help="Partitions for the finalists.")
 @click.option("--output", type=options.FILE, default="tuned.toml", help="The protocol to write.")
@@ -42,6 +43,7 @@ def tune(
     only_varied: bool,
     features: tuple[str, ...],
     budget: int,
+    keep_start: bool,
     full_grid: bool,
     partitions: int,
     output: Path,
@@ -84,7 +86,9 @@ def tune(
     base = load_protocol(protocol)
     loaded = load_labelled(datasets, data_dir, ReadOptions(**reading))
     chosen = [base.select(dataset.name, methods) for dataset in loaded]
-    search = tuning.Tuning(axes, None if full_grid else budget, partitions, seed, precision)
+    search = tuning.Tuning(
+        axes, None if full_grid else budget, partitions, seed, precision, keep_start
+    )
 
     frames = []
     with options.open_workers(jobs, scheduler) as workers:

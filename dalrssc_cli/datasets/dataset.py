@@ -32,5 +32,5 @@ class Dataset:
         digest = hashlib.sha256(repr(tuple(map(int, X.shape))).encode())
         parts = [X.data, X.indices, X.indptr] if sparse.issparse(X) else [*X]
         for part in parts if self.labels is None else [*parts, self.classes]:
-            digest.update(np.ascontiguousarray(part, dtype="<f8"))
+            digest.update(np.ascontiguousarray(part, dtype="<f8").data)
         return digest.hexdigest()

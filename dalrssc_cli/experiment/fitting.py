@@ -1,7 +1,7 @@
 """Fit each method on one partition, sharing whatever work their settings have in common."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -32,7 +32,7 @@ class Workload:
     features: dict[str, Matrix]
 
     @classmethod
-    def of(cls, dataset: Dataset, kinds: set[str]) -> "Workload":
+    def of(cls, dataset: Dataset, kinds: Set[str]) -> "Workload":
         return cls(dataset.classes, {kind: features_of(dataset, kind) for kind in sorted(kinds)})
 
 

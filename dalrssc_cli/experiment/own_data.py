@@ -22,12 +22,13 @@ def make_estimator(settings: Settings, k: int | None, max_fit_samples: int, seed
             f"{settings.algorithm} is a baseline for `reproduce`. Choose another method."
         )
     parameters = asdict(settings.options(SolverOptions)) | asdict(settings.options(ClusterOptions))
+    parameters["n_neighbors"] = settings.n_neighbors or None
     return LRSSC(
         k,
         penalty=settings.make_penalty(),
         max_fit_samples=max_fit_samples,
         random_state=seed,
-        **parameters | {"n_neighbors": settings.n_neighbors or None},
+        **parameters,
     )
 
 

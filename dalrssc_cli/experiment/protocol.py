@@ -144,8 +144,8 @@ def _resolve(document: dict[str, Any]) -> dict[str, Methods]:
         particular = _method_layers(_table(table, where), f"{where}.methods")
         shared = _layer({key: table[key] for key in table if key != "methods"}, where)
         resolved[dataset] = {
-            method: Settings(
-                **({"algorithm": method} if method in BASELINES else {})
+            method: Settings.model_validate(
+                ({"algorithm": method} if method in BASELINES else {})
                 | general
                 | by_method.get(method, {})
                 | shared

@@ -4,7 +4,7 @@ Every choice follows from the seed and the scores, so a search resumes by being 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,13 +60,19 @@ def count_solves(stages: list[Stage]) -> int:
     return sum(s.points * (s.partitions - done) for s, done in zip(stages, before, strict=False))
 
 
-def search(space: Space, stages: list[Stage], judge: Judge, seed: int) -> list[Trial]:
-    """Every trial at the furthest stage that it reached, the best first."""
+def search(
+    space: Space, stages: list[Stage], judge: Judge, seed: int, finalists: Sequence[Settings] = ()
+) -> list[Trial]:
+    """Every trial at the furthest stage that it reached, the best first.
+
+    `finalists` go straight to the last stage.
+    """
     field = _explore(space, stages[0], judge, np.random.default_rng(seed))
     trials = {trial.settings: trial for trial in field}
     for stage in stages[1:]:
         field = judge(_survivors(field, stage.points), stage.partitions)
         trials |= {trial.settings: trial for trial in field}
+    trials |= {trial.settings: trial for trial in judge([*finalists], stages[-1].partitions)}
     return _ranked(list(trials.values()))
 
 

@@ -20,7 +20,7 @@ def rank_sum(a: ArrayLike, b: ArrayLike) -> float:
 
 def signed_rank(differences: ArrayLike) -> float:
     """Wilcoxon's two-sided test on paired differences. Zeros are left out."""
-    rounded = np.round(differences, 7)  # rounding noise would split ties
+    rounded = np.asarray(differences, dtype=float).round(7)  # rounding noise would split ties
     return float(stats.wilcoxon(rounded[rounded != 0]).pvalue) if rounded.any() else 1.0
 
 

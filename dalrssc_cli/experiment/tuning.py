@@ -29,6 +29,7 @@ class Tuning:
     partitions: int
     seed: int
     precision: str
+    keep_start: bool  # whether the protocol's own setting is a finalist
 
     def stages(self, space: Space) -> list[Stage]:
         if self.budget is None:
@@ -43,17 +44,19 @@ def tune(
 
     If features vary, the first method chooses them for all, so that the rows stay comparable.
     """
-    kinds = tuning.axes.get("features") or [settings.features for settings in methods.values()]
-    workload = Workload.of(dataset, set(kinds))
+    kinds = {*tuning.axes.get("features", ()), *(s.features for s in methods.values())}
+    workload = Workload.of(dataset, kinds)
     axes, trials = dict(tuning.axes), {}
     path = results_dir / "tuning" / f"{dataset.name}.sqlite"
     with open_trials(path, f"{dataset.checksum[:16]} {tuning.seed} {tuning.precision}") as store:
         for method, base in methods.items():
             space, label = Space(base, axes), f"{dataset.name}, {method}"
             stages = tuning.stages(space)
-            with progress(label, count_solves(stages)) as advance:
+            chosen = {k: axes[k][0] for k in FEATURE_KEYS if k in axes and trials}
+            start = [base.changed(**chosen)] * tuning.keep_start
+            with progress(label, count_solves(stages) + len(start) * tuning.partitions) as advance:
                 judge = partial(_judge, workload, tuning, store, workers, advance, set())
-                trials[method] = search(space, stages, judge, tuning.seed)
+                trials[method] = search(space, stages, judge, tuning.seed, start)
             best = trials[method][0]
             axes |= {key: (getattr(best.settings, key),) for key in FEATURE_KEYS if key in axes}
             _note_doubts(label, space, trials[method])

@@ -195,7 +195,7 @@ class LRSSC(ClusterMixin, BaseEstimator):
             if not valid:
                 raise ValueError(f"{name} must be {expected}, not {getattr(self, name)!r}.")
 
-        def number(name: str, kind: type = Real) -> float:
+        def number(name: str, kind: Any = Real) -> float:
             value = getattr(self, name)
             return value if isinstance(value, kind) and value < math.inf else math.nan
 

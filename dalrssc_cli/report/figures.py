@@ -56,7 +56,9 @@ def scores_figure(runs: list[Run]) -> Figure:
     figure, axes = panels(len(runs), len(METRICS), 3.6, 2.5 if len(runs) > 1 else 3.2)
     printed = printed_table().query("not misprinted").set_index(["dataset", "metric", "split"])
     printed = printed.sort_index()
-    legend = [Patch(color=colour, alpha=0.6, label=label) for _, colour, label in _SPLITS.values()]
+    legend: list[Any] = [
+        Patch(color=colour, alpha=0.6, label=label) for _, colour, label in _SPLITS.values()
+    ]
     legend.append(Line2D([], [], color="black", label="Our mean"))
     for row, run in zip(axes, in_order(runs), strict=True):
         row[0].set_ylabel(literal(dataset_title(run.record.dataset)).replace(" (", "\n("))

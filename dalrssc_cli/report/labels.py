@@ -9,5 +9,5 @@ from dalrssc_cli.report.escaping import to_csv
 
 def labels_csv(dataset: Dataset, labels: Array) -> str:
     """The samples' IDs (or else their row numbers, from 0) and their clusters, in input order."""
-    ids = pd.DataFrame(dataset.ids or {"row": range(len(labels))})
+    ids = pd.DataFrame(dataset.ids or {"row": [*map(str, range(len(labels)))]})
     return to_csv(ids.rename(columns={"cluster": "input cluster"}).assign(cluster=labels))

@@ -17,15 +17,17 @@ published() {
 
 # Three passes, each from the winner of the one before: features, the solver, the graph.
 tune-best() {
-    for pair in coil20:150 orl:400 mnist:300; do
-        common=(--dataset "${pair%:*}" --partitions 9 "${single[@]}" "${seven[@]}")
+    # Centring interacts with the penalty, so it varies again where solves are cheap.
+    declare -A effort=([coil20]="150" [orl]="600 --vary center=false,true" [mnist]="300 --vary center=false,true")
+    for dataset in coil20 orl mnist; do
+        common=(--dataset $dataset --partitions 9 "${single[@]}" "${seven[@]}")
         dalrssc tune "${common[@]}" --output $tuning/best-1.toml --only-varied \
             --features={raw,hog,scattering,scattering-fine} --vary center=false,true \
             --vary whiten=0,0.25,0.5 "${neighbors[@]}" --vary kmeans_init=greedy
         dalrssc tune "${common[@]}" --protocol $tuning/best-1.toml --output $tuning/best-2.toml \
-            --budget "${pair#*:}" --vary low_rank_weight=0,0.1,0.3,0.6 --vary mu0=2,3,4
+            --keep-start --budget ${effort[$dataset]} --vary low_rank_weight=0,0.1,0.3,0.6 --vary mu0=2,3,4
         dalrssc tune "${common[@]}" --protocol $tuning/best-2.toml --output $tuning/best-3.toml \
-            --only-varied "${neighbors[@]}" --vary subspace_dim=4,8,12 \
+            --keep-start --only-varied "${neighbors[@]}" --vary subspace_dim=4,8,12 \
             --vary assignment=subspace,regression
     done
 }

@@ -81,6 +81,13 @@ def test_the_first_method_chooses_the_features_for_all(cli):
     assert len({settings.input_key for settings in methods}) == 1
 
 
+def test_the_start_can_stay_unless_it_is_beaten(cli):
+    hopeless = (*TUNE, "--method", "l0", "--only-varied", "--vary", "mu0=0.001", "--vary", "tol=10")
+    for options, mu0 in (([], 0.001), (["--keep-start"], 3)):
+        cli(*hopeless, *options)
+        assert load_protocol("tuned.toml").methods("digits")["l0"].mu0 == mu0
+
+
 def test_a_collapse_is_reported(cli):
     axes = ("--vary", "mu0=0.001,0.002", "--vary", "tol=10")
     assert "collapsed" in cli(*TUNE, "--method", "l0", "--only-varied", *axes).stderr

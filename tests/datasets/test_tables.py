@@ -42,6 +42,8 @@ def read(content, **options):
         CSV.replace("\n", "\r"),
         CSV.replace("\n", ",\r\n\r\n"),
         CSV.replace("-", "−"),
+        CSV.encode().replace("größe".encode(), b"gr\xf6\x81e"),
+        CSV.replace("cat", "ｃａｔ", 1),
     ],
     ids=lambda _: "",
 )
@@ -80,6 +82,10 @@ def test_what_was_read_is_said(cli):
     assert "could be IDs or classes: batch" in notes
 
 
+def test_labels_that_are_nearly_alike_are_pointed_out():
+    assert "'Cat.' and 'cat' count as two" in read(CSV.replace("cat", "Cat.", 1)).notes[-1]
+
+
 def test_options_overrule_the_guesses():
     content = PLAIN.assign(id=range(12), y=X[:, 0]).to_csv(index=False)
     assert read(content).X.shape == (12, 5)
@@ -111,6 +117,7 @@ def test_a_header_of_numbers_must_be_settled():
         ("a,b\n1.5,2\n3.5,inf\n4,5\n", "line 3, b, has 'inf'"),
         ("1.5,2x,3\n3.5,1,7\n4,5,2\n0.5,2,1\n", "line 1, column 2, has '2x'"),
         ("a,b,c\n1.5,2,3\n3.5,1\n4,5,6\n", "line 3 has 2 cells"),
+        ("a\tb\n1.234\t2\n5\t7\n", "--decimal"),
         ("a;b\n1,234;2\n5;3,456\n", "--decimal"),
         (b"\x00\x01\x02\xff\x00\x00\x07" * 9, "neither text nor"),
     ],

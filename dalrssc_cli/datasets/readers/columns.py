@@ -55,9 +55,9 @@ def read_table(name: str, grid: Grid, options: ReadOptions) -> Dataset:
         notes.append(f"Set aside, not features: {shown} (--feature-column keeps a numeric one).")
     if blank := [names[i] for i in sorted(empty) if table.header and table.header[i]]:
         notes.append(f"Left out as empty: {listing(blank)}.")
-    if doubtful := [names[i] for i in doubtful if i not in aside | features]:
+    if suspects := [names[i] for i in doubtful if i not in aside | features]:
         notes.append(
-            f"Kept as features, though they could be IDs or classes: {listing(doubtful)} "
+            f"Kept as features, though they could be IDs or classes: {listing(suspects)} "
             "(--id-column or --labels sets one aside)."
         )
     shown_as = {
@@ -69,7 +69,7 @@ def read_table(name: str, grid: Grid, options: ReadOptions) -> Dataset:
 
 
 def _is_text(cells: list[str], values: NDArray[Any]) -> bool:
-    return 2 * np.count_nonzero(~np.isnan(values)) <= sum(not is_missing(text) for text in cells)
+    return 2 * int(np.isfinite(values).sum()) <= sum(not is_missing(text) for text in cells)
 
 
 def _names_id(position: int, name: str) -> bool:
@@ -102,7 +102,7 @@ def _by_content(table: Table, columns: list[int]) -> tuple[set[int], list[int], 
 
 
 def _repeats(column: NDArray[Any]) -> bool:
-    return 1 <= len(np.unique(column)) <= len(column) / 2
+    return 2 <= len(np.unique(column)) <= len(column) / 2
 
 
 def _looks_like_classes(column: NDArray[Any]) -> bool:
@@ -110,12 +110,7 @@ def _looks_like_classes(column: NDArray[Any]) -> bool:
     classes, counts = np.unique(column, return_counts=True)
     numbered = classes[0] in (0, 1) and classes[-1] - classes[0] == len(classes) - 1
     is_balanced = counts.max() <= 8 * counts.min()
-    return (
-        (numbered or [*classes] == [-1, 1])
-        and len(classes) > 1
-        and is_balanced
-        and _repeats(column)
-    )
+    return (numbered or [*classes] == [-1, 1]) and is_balanced and _repeats(column)
 
 
 def _column(table: Table, wanted: str, option: str) -> int:

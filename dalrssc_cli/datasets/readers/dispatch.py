@@ -1,5 +1,6 @@
 """Choose a reader by a file's content, and check what it returns."""
 
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -51,7 +52,7 @@ def read_file(path: Path, name: str, options: ReadOptions) -> Dataset:
         dataset = _read(path, name, options)
         if labels is not None:
             dataset = _with_labels(dataset, labels, f"{labels_file}")
-        return _checked(dataset, options.image_shape)
+        return _checked(_with_even_spelling(dataset), options.image_shape)
 
 
 @contextmanager
@@ -133,6 +134,20 @@ def _with_labels(dataset: Dataset, labels: NDArray[Any], source: str) -> Dataset
         hint = " Try --samples-in columns." if len(labels) == dataset.X.shape[1] else ""
         raise UserError(f"it has {count} samples, but {source} has {len(labels)} labels.{hint}")
     return replace(dataset, labels=labels, notes=(*dataset.notes, f"True labels: {source}."))
+
+
+def _with_even_spelling(dataset: Dataset) -> Dataset:
+    """Labels that look the same become the same. Those that nearly do are pointed out."""
+    if dataset.labels is None or dataset.labels.dtype.kind != "U":
+        return dataset
+    labels = np.array([unicodedata.normalize("NFKC", label).strip() for label in dataset.labels])
+    seen: dict[str, str] = {}
+    notes = [
+        f"{first!r} and {label!r} count as two classes. Spell them alike if they are one."
+        for label in np.unique(labels).tolist()
+        if (first := seen.setdefault(label.casefold().rstrip(".,;"), label)) != label
+    ]
+    return replace(dataset, labels=labels, notes=(*dataset.notes, *notes[:3]))
 
 
 def _checked(dataset: Dataset, image_shape: tuple[int, int] | None) -> Dataset:

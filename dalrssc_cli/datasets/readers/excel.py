@@ -28,7 +28,7 @@ def excel_grid(path: Path, options: ReadOptions) -> Grid:
 
     # Only numbers that were stored as text can have another decimal mark.
     typed = ((line, [v for v in row if isinstance(v, str)]) for line, row in sheets[name])
-    decimal = options.decimal or detect_decimal(typed, comma_is_likely=False)
+    decimal = options.decimal or detect_decimal(typed)
     width = max((len(row) for _, row in sheets[name]), default=0)
     check_claimed_size("it", (len(sheets[name]), width))
     rows = [

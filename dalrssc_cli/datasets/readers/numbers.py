@@ -40,25 +40,29 @@ def is_missing(text: str) -> bool:
     return text.strip().lower() in _MISSING
 
 
-def detect_decimal(rows: Iterable[tuple[int, list[str]]], comma_is_likely: bool) -> str:
+def detect_decimal(rows: Iterable[tuple[int, list[str]]], separator: str = ",") -> str:
     """The mark that the numbers vote for. 1,234 and 1.234 have no vote."""
     votes: Counter[str] = Counter()
-    doubtful: dict[str, tuple[int, str]] = {}
+    doubtful: dict[int, tuple[int, str]] = {}
+    whole: set[int] = set()
     for line, cells in rows:
-        for text in cells:
+        for column, text in enumerate(cells):
             if "," not in text and "." not in text:
-                continue
-            if _MAYBE_GROUPED.fullmatch(text.strip()):
-                doubtful.setdefault("," if "," in text else ".", (line, text))
+                if text.isdigit():
+                    whole.add(column)
+            elif _MAYBE_GROUPED.fullmatch(text.strip()):
+                doubtful.setdefault(column, (line, text))
             else:
                 votes.update(m for m in _PATTERNS if not math.isnan(parse_number(text, m)))
         if votes.total() > _ENOUGH_VOTES:
             break
     if votes:
         return votes.most_common(1)[0][0]
-    if example := doubtful.get(",") or (doubtful.get(".") if comma_is_likely else None):
-        raise UserError(
-            f"line {example[0]} has {example[1]!r}, which could be a fraction or thousands. "
-            "Name the decimal mark: --decimal . or --decimal ,"
-        )
+    for column, (line, text) in doubtful.items():
+        # A point is taken as decimal, unless semicolons or whole numbers beside it cast doubt.
+        if "," in text or separator == ";" or (separator != "," and column in whole):
+            raise UserError(
+                f"line {line} has {text!r}, which could be a fraction or thousands. "
+                "Name the decimal mark: --decimal . or --decimal ,"
+            )
     return "."

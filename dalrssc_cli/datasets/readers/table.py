@@ -73,7 +73,9 @@ class Table:
         given = self.header or [""] * self._width
         self.names = [name or f"column {i}" for i, name in enumerate(given[: self._width], 1)]
         self.lines: list[int] = []
-        self.values = np.fromiter(self._parse_body(), np.dtype((float, (self._width,))))
+        self.values: NDArray[Any] = np.fromiter(
+            self._parse_body(), np.dtype((float, (self._width,)))
+        )
         if not self.lines:
             raise UserError("it has a header but no rows of numbers.")
 

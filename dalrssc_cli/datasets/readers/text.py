@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from dalrssc_cli.datasets.limits import LARGEST_ARRAY
 from dalrssc_cli.datasets.readers.numbers import detect_decimal, is_number
@@ -28,15 +29,23 @@ _LINES_SNIFFED, _CELLS_SNIFFED = 50, 30
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
 
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("dalrssc-cp1252", _as_cp1252)
+
+
 def text_grid(path: Path, options: ReadOptions) -> Grid:
     encoding, notes = (options.encoding, []) if options.encoding else _detect_encoding(path)
+    errors = "dalrssc-cp1252" if notes else "strict"
     try:
         "".encode(encoding)
     except LookupError:
         raise UserError(f"--encoding {encoding} is unknown. Try utf-8 or cp1252.") from None
 
     def lines() -> Iterator[str]:
-        with io.TextIOWrapper(open_unpacked(path), encoding) as file:
+        with io.TextIOWrapper(open_unpacked(path), encoding, errors) as file:
             try:
                 for line in file:
                     yield (
@@ -53,7 +62,7 @@ def text_grid(path: Path, options: ReadOptions) -> Grid:
     def rows() -> Iterator[Row]:
         return _split(lines(), separator)
 
-    return Grid(rows, options.decimal or detect_decimal(rows(), separator == ";"), notes)
+    return Grid(rows, options.decimal or detect_decimal(rows(), separator), notes)
 
 
 def _detect_encoding(path: Path) -> tuple[str, list[str]]:
@@ -79,7 +88,7 @@ def _detect_encoding(path: Path) -> tuple[str, list[str]]:
                 block = file.read(2**20)
         except UnicodeDecodeError:
             # Numbers are the same in every code page, so only names are at stake.
-            return "cp1252", ["The file is not UTF-8. Read as cp1252; --encoding names another."]
+            return "utf-8", ["Read what is not UTF-8 as cp1252; --encoding names another."]
     return "utf-8", []
 
 
