@@ -2,8 +2,10 @@
 
 import io
 import os
+import signal
 import sys
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -31,6 +33,10 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):  # a redirected Windows stream is not UTF-8
             sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+        with suppress(ValueError):  # only the main thread has signals
+            # A batch system's SIGTERM then stops the workers as Ctrl-C does.
+            usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, usual))
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning

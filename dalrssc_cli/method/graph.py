@@ -42,7 +42,10 @@ def estimate_n_clusters(A: Array) -> int:
         return 1
     values = laplacian_spectrum(A).values
     most = min(MOST_ESTIMATED_CLUSTERS, len(values) // 2)
-    return 2 + int(np.diff(values[1 : most + 1]).argmax())
+    before, after = values[1:most], values[2 : most + 1]
+    # Within a sparse cluster the eigenvalues rise ever faster, so a leap from near zero goes first.
+    leaps = after > 5 * before + 0.01
+    return 2 + int(((after - before) * (leaps if leaps.any() else 1)).argmax())
 
 
 def spectral_labels(A: Array, n_clusters: int, kmeans_init: KMeansInit, seed: int) -> Array:

@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 from tests.helpers import DALRSSC, ROOT, scores_in, start, wait_until
 
 resource = pytest.importorskip("resource", reason="needs POSIX signals")
-RUN = ("reproduce", "--smoke", "--partitions", "30")
+RUN = ("reproduce", "--smoke", "--partitions", "20")
 SCORES = Path("results/smoke/digits/scores.csv")
 
 
@@ -33,7 +33,7 @@ def is_running(process):
     return False
 
 
-@pytest.mark.parametrize("blow", ["ctrl-c", "kill -9", "dead worker"])
+@pytest.mark.parametrize("blow", ["ctrl-c", "kill", "kill -9", "dead worker"])
 def test_a_broken_run_resumes_and_leaves_no_worker(cli, unbroken, blow):
     # More partitions than will be kept, so that the blow cannot come too late.
     process = start(*RUN[:-1], 5000, "--jobs", 2)
@@ -43,6 +43,8 @@ def test_a_broken_run_resumes_and_leaves_no_worker(cli, unbroken, blow):
     assert len(workers) == 2
     if blow == "ctrl-c":
         os.killpg(process.pid, signal.SIGINT)
+    elif blow == "kill":
+        process.terminate()
     else:
         os.kill(process.pid if blow == "kill -9" else workers[0].pid, signal.SIGKILL)
     notes = process.communicate(timeout=60)[1]
@@ -54,13 +56,13 @@ def test_a_broken_run_resumes_and_leaves_no_worker(cli, unbroken, blow):
     assert len(scores_in("results")) >= 10
     cli(*RUN, "--jobs", 1)
     assert_frame_equal(
-        scores_in("results").query("partition < 30").reset_index(drop=True), unbroken
+        scores_in("results").query("partition < 20").reset_index(drop=True), unbroken
     )
 
 
 def test_a_full_disk_loses_nothing(cli, unbroken):
     def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
 
     process = start(*RUN, "--jobs", 1, preexec_fn=limit_files)
     notes = process.communicate(timeout=90)[1]
