@@ -18,12 +18,7 @@ from dalrssc_cli.errors import UserError
 @click.option("--partitions", type=options.COUNT, default=20, help="Shared random partitions.")
 @options.table_format
 @options.output
-@options.seed
-@options.precision
-@options.workers
-@options.data_dir
-@options.results_dir
-@options.reading
+@options.experiment
 def audit(
     datasets: tuple[str, ...],
     methods: tuple[str, ...],

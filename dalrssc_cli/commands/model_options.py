@@ -59,7 +59,7 @@ def was_given(key: str) -> bool:
 
 def with_option_names(message: str) -> str:
     """A message of the estimator's, with its parameters spelled as options."""
-    names = r"\b(max_fit_samples|max_iter|subspace_dim|mu0|n_clusters)\b(=?)"
+    names = r"\b(max_fit_samples|max_iter|subspace_dim|mu0|normalize_j|n_clusters)\b(=?)"
 
     def option(found: re.Match[str]) -> str:
         flag = "-k" if found[1] == "n_clusters" else f"--{found[1].replace('_', '-')}"

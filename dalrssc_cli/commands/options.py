@@ -117,6 +117,7 @@ reading = together(
         help="Rows are images of this shape; a folder's images are resized to it.",
     ),
 )
+experiment = together(seed, precision, workers, data_dir, results_dir, reading)
 
 
 def datasets(help_text: str, required: bool = False) -> Callable[[Any], Any]:

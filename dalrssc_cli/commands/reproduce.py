@@ -16,12 +16,7 @@ from dalrssc_cli.commands.output import show_tables
 @options.protocol("published, as-printed, best or a TOML file.  [default: published]", None)
 @click.option("--partitions", type=options.COUNT, help="Random partitions.  [default: 100]")
 @click.option("--smoke", is_flag=True, help="Tiny subsets, in seconds: the protocol 'smoke'.")
-@options.seed
-@options.precision
-@options.workers
-@options.data_dir
-@options.results_dir
-@options.reading
+@options.experiment
 def reproduce(
     datasets: tuple[str, ...],
     methods: tuple[str, ...],

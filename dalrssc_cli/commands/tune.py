@@ -29,12 +29,7 @@ from dalrssc_cli.commands.output import check_writable, show_tables
 @click.option("--full-grid", is_flag=True, help="Try every setting on every partition.")
 @click.option("--partitions", type=options.COUNT, default=27, help="Partitions for the finalists.")
 @click.option("--output", type=options.FILE, default="tuned.toml", help="The protocol to write.")
-@options.seed
-@options.precision
-@options.workers
-@options.data_dir
-@options.results_dir
-@options.reading
+@options.experiment
 def tune(
     datasets: tuple[str, ...],
     methods: tuple[str, ...],

@@ -59,7 +59,7 @@ def tune(
                 trials[method] = search(space, stages, judge, tuning.seed, start)
             best = trials[method][0]
             axes |= {key: (getattr(best.settings, key),) for key in FEATURE_KEYS if key in axes}
-            _note_doubts(label, space, trials[method])
+            _note_doubts(label, space, trials[method], max(t[0].acc_in for t in trials.values()))
     return trials
 
 
@@ -110,12 +110,12 @@ def _judge(
     return [trial(settings) for settings in candidates]
 
 
-def _note_doubts(label: str, space: Space, trials: list[Trial]) -> None:
+def _note_doubts(label: str, space: Space, trials: list[Trial], best_of_any: float) -> None:
     tried = space.axes.get("mu0", ())
-    if all(trial.collapsed for trial in trials):
+    if space.base.uses("mu0") and (trials[0].collapsed or trials[0].acc_in < best_of_any / 2):
         note(
-            f"{label}: the representation collapsed to zero with every setting tried. A larger "
-            "mu0 lowers the thresholds: try --vary mu0=4,10,30,100,300."
+            f"{label}: it collapsed with every setting tried. Try a wider range, such as --vary "
+            "mu0=0.1,1,10,100, and normalize_j = true."
         )
     elif len(tried) > 1 and trials[0].settings.mu0 == max(tried) <= 4:
         note(f"{label}: the best mu0 is the largest tried. --vary mu0=2:1:8 would look further.")

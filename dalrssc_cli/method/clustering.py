@@ -71,5 +71,5 @@ def _warn_of_empty_graph(samples: Samples) -> None:
     if samples.alone.all():
         cause = "every sample is zero or orthogonal to all others, so they share no subspace."
     else:
-        cause = "the thresholds removed every entry. Raise mu0, which lowers them."
+        cause = "the thresholds removed every entry. Keep normalize_j on, and raise mu0."
     warn(f"The representation is all zero and the labels mean nothing: {cause}", EmptyGraphWarning)

@@ -116,7 +116,7 @@ def _troubles(runs: list[Run]) -> Iterator[str]:
         for method in run.record.methods:
             fits = [s for s in run.scores if s.method == method and s.split == "in"]
             for count, trouble in (
-                (sum(s.collapsed for s in fits), "gave an all-zero representation (raise mu0)"),
+                (sum(s.collapsed for s in fits), "gave an all-zero C (see mu0 and normalize_j)"),
                 (sum(not s.converged for s in fits), "stopped at the iteration cap"),
             ):
                 if count:

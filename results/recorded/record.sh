@@ -42,4 +42,28 @@ tune-as-printed() {
         --output $tuning/as-printed-grid.toml
 }
 
+# These three collapse on the paper's whole grid.
+widen-as-printed() {
+    dalrssc tune --dataset orl --method={l2/3,l1/2,l0} --protocol as-printed --partitions 9 \
+        "${single[@]}" --vary mu0=0.001,0.01,0.1,0.3,1,3,10,100,1000 \
+        --output $tuning/as-printed-wide.toml
+}
+
+as-printed() {
+    dalrssc reproduce --protocol as-printed "${single[@]}" --results-dir $recorded
+}
+
+audit() {
+    dalrssc audit "${single[@]}" --results-dir $recorded
+}
+
+# h on the paper's grid, knowing nothing of the author's choice.
+tuned-h() {
+    for pair in orl:1200 mnist:1200 coil20:300; do
+        dalrssc tune --dataset "${pair%:*}" --budget "${pair#*:}" --method h "${single[@]}" \
+            --output $tuning/tuned-h.toml
+    done
+    dalrssc reproduce --protocol $tuning/tuned-h.toml "${single[@]}" --results-dir $recorded
+}
+
 for step in "$@"; do "$step"; done

@@ -32,13 +32,14 @@ def test_labels_come_in_input_order_with_their_ids(cli):
     ("options", "parameters"),
     [
         ("", {}),
+        ("--no-normalize-j", {"normalize_j": False}),
         (
             "--delta 1/5 --n 1 --unscaled --seed 4",
             {"penalty": Exponential(0.2, 1, False), "random_state": 4},
         ),
         (
-            "--penalty lp --p 2/3 --mu0 200 --no-normalize-j",
-            {"penalty": Lp(2 / 3), "mu0": 200, "normalize_j": False},
+            "--penalty lp --p 2/3 --mu0 20",
+            {"penalty": Lp(2 / 3), "mu0": 20},
         ),
         ("--low-rank-weight 0.4 --n-neighbors 12", {"low_rank_weight": 0.4, "n_neighbors": 12}),
         (
@@ -85,7 +86,7 @@ def test_a_sampled_fit_is_announced(cli):
         ("--p 0", "--p has no effect"),
         ("--mu0 nan", "mu0 = nan is not valid"),
         ("--protocol best", "--like"),
-        ("--penalty lp --p 0 --mu0 0.001 --tol 10 -k 3", "Raise --mu0"),
+        ("--penalty lp --p 0 --mu0 0.001 --tol 10 -k 3", "raise --mu0"),
     ],
 )
 def test_a_mistake_is_named_and_nothing_is_lost(refusal, options, message):
