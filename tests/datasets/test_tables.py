@@ -86,6 +86,13 @@ def test_labels_that_are_nearly_alike_are_pointed_out():
     assert "'Cat.' and 'cat' count as two" in read(CSV.replace("cat", "Cat.", 1)).notes[-1]
 
 
+def test_names_alone_do_not_cost_a_measurement_or_a_sample():
+    table = PLAIN.rename(columns={"b": "refractive index"}).set_axis(["poor", "average"] * 6)
+    dataset = read(table.to_csv(index_label="class"))
+    np.testing.assert_array_equal(dataset.X, X)
+    assert "could be IDs or classes: refractive index" in dataset.notes[-1]
+
+
 def test_options_overrule_the_guesses():
     content = PLAIN.assign(id=range(12), y=X[:, 0]).to_csv(index=False)
     assert read(content).X.shape == (12, 5)

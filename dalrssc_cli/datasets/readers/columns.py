@@ -1,6 +1,7 @@
 """Decide which columns of a table are features, which name the samples, and which are labels."""
 
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,58 +14,71 @@ from dalrssc_cli.datasets.readers.table import ID_NAME, Grid, Table
 from dalrssc_cli.errors import UserError
 
 
+@dataclass(frozen=True)
+class _Roles:
+    features: list[int]
+    ids: list[int]  # all that is set aside, but for the labels
+    label: int | None
+    suspects: list[int]  # features that could be IDs or classes
+    empty: list[int]
+
+
 def read_table(name: str, grid: Grid, options: ReadOptions) -> Dataset:
     table = Table(grid.transposed() if options.samples_in == "columns" else grid, options.header)
-    values, names = table.values, table.names
-    incomplete = np.flatnonzero(np.isnan(values).any(axis=0)).tolist()
-    texts = table.texts(incomplete)
-    empty = {i for i in incomplete if not any(texts[i])}
-    textual = {i for i in incomplete if i not in empty and _is_text(texts[i], values[:, i])}
+    incomplete = table.texts(np.flatnonzero(np.isnan(table.values).any(axis=0)).tolist())
+    roles = _assign_roles(table, incomplete, options)
+    _check_complete(table, roles.features, incomplete)
 
-    label_names = [i for i in _named_like_labels(table) if i not in empty]
-    ids, classes, doubtful = _by_content(table, sorted(set(range(len(names))) - set(incomplete)))
-    if table.header:
-        ids |= {i for i, text in enumerate(table.header[: len(names)]) if _names_id(i, text)}
-    forced_ids = {_column(table, text, "--id-column") for text in options.id_columns}
-    features = {_column(table, text, "--feature-column") for text in options.feature_columns}
-    categories = [i for i in sorted(textual - ids) if _repeats(np.array(texts[i]))]
-    guesses = [
-        [i for i in columns if i not in features | forced_ids]
-        for columns in (label_names, categories or classes)
-    ]
-    if options.labels is None:
-        chosen = guesses[0][:1] or (guesses[1] if len(guesses[1]) == 1 else [])
-    else:
-        chosen = [] if options.labels == NO_LABELS else [_column(table, options.labels, "--labels")]
-    aside = ({*textual, *ids, *label_names, *classes} - features | forced_ids | {*chosen}) - empty
-
-    kept = [i for i in range(len(names)) if i not in aside | empty]
-    _check_complete(table, kept, texts)
-    texts |= table.texts([i for i in aside if i not in texts])
-    notes, labels = table.notes, None
-    for i in chosen:
-        if all(texts[i]):
-            labels = values[:, i] if i not in incomplete else np.array(texts[i])
-            notes.append(f"True labels: {names[i]} (--labels names another column, or none).")
+    names, notes, labels = table.names, table.notes, None
+    if (label := roles.label) is not None:
+        if "" in (cells := incomplete.get(label, [])):
+            line = table.lines[cells.index("")]
+            notes.append(f"Set aside {names[label]}, and not used as labels: line {line} has none.")
         else:
-            line = table.lines[texts[i].index("")]
-            notes.append(f"Set aside {names[i]}, and not used as labels: line {line} has none.")
-    others = sorted(aside - {*chosen})
-    if others:
-        shown = listing([names[i] for i in others])
-        notes.append(f"Set aside, not features: {shown} (--feature-column keeps a numeric one).")
-    if blank := [names[i] for i in sorted(empty) if table.header and table.header[i]]:
-        notes.append(f"Left out as empty: {listing(blank)}.")
-    if suspects := [names[i] for i in doubtful if i not in aside | features]:
-        notes.append(
-            f"Kept as features, though they could be IDs or classes: {listing(suspects)} "
-            "(--id-column or --labels sets one aside)."
-        )
-    shown_as = {
-        i: f"{names[i]} ({i + 1})" if names.count(names[i]) > 1 else names[i] for i in others
+            labels = np.array(cells) if cells else table.values[:, label]
+            notes.append(f"True labels: {names[label]} (--labels names another column, or none).")
+    for columns, remark in (
+        (roles.ids, "Set aside, not features: {} (--feature-column keeps a numeric one)."),
+        (roles.suspects, "Kept, though they could be IDs or classes: {} (see --id-column)."),
+        ([i for i in roles.empty if table.header and table.header[i]], "Left out as empty: {}."),
+    ):
+        if columns:
+            notes.append(remark.format(listing([names[i] for i in columns])))
+    ids = {
+        f"{names[i]} ({i + 1})" if names.count(names[i]) > 1 else names[i]: cells
+        for i, cells in table.texts(roles.ids).items()
     }
-    return Dataset(
-        name, values[:, kept], labels, None, {shown_as[i]: texts[i] for i in others}, tuple(notes)
+    return Dataset(name, table.values[:, roles.features], labels, None, ids, tuple(notes))
+
+
+def _assign_roles(table: Table, incomplete: dict[int, list[str]], options: ReadOptions) -> _Roles:
+    """`incomplete` has the cells of each column that is not all numbers."""
+    columns = set(range(len(table.names)))
+    empty = {i for i, cells in incomplete.items() if not any(cells)}
+    textual = {i for i, cells in incomplete.items() if _is_text(cells, table.values[:, i])} - empty
+    forced_ids = {_column(table, text, "--id-column") for text in options.id_columns}
+    forced_features = {_column(table, text, "--feature-column") for text in options.feature_columns}
+    forced = forced_ids | forced_features
+
+    ids, classes, suspects = _by_content(table, sorted(columns - set(incomplete)))
+    for i in _named_like_ids(table):
+        # "Refractive index" is a measurement.
+        is_measured = table.header and table.header[i] and (table.values[:, i] % 1 > 0).any()
+        (suspects if is_measured else ids).add(i)
+    named = [i for i in _named_like_labels(table) if i not in empty | forced]
+    if options.labels not in (None, NO_LABELS):
+        named.insert(0, _column(table, str(options.labels), "--labels"))
+    classes = set() if named else classes - forced
+    categories = {i for i in textual - ids - forced if _repeats(np.array(incomplete[i]))}
+    unnamed = categories or classes
+    guesses = named or ([*unnamed] if len(unnamed) == 1 else [])
+    label = guesses[0] if guesses and options.labels != NO_LABELS else None
+
+    aside = (textual | ids | classes) - forced_features | forced_ids | set(named)
+    features = columns - aside - empty
+    doubtful = suspects & features - forced_features
+    return _Roles(
+        sorted(features), sorted(aside - empty - {label}), label, sorted(doubtful), sorted(empty)
     )
 
 
@@ -72,8 +86,10 @@ def _is_text(cells: list[str], values: NDArray[Any]) -> bool:
     return 2 * int(np.isfinite(values).sum()) <= sum(not is_missing(text) for text in cells)
 
 
-def _names_id(position: int, name: str) -> bool:
-    return bool(ID_NAME.fullmatch(name)) and (bool(name) or position == 0)
+def _named_like_ids(table: Table) -> list[int]:
+    """No name counts as one in the corner, where pandas and R put their row names."""
+    header = (table.header or [])[: len(table.names)]
+    return [i for i, name in enumerate(header) if ID_NAME.fullmatch(name) and (name or i == 0)]
 
 
 def _named_like_labels(table: Table) -> list[int]:
@@ -83,12 +99,12 @@ def _named_like_labels(table: Table) -> list[int]:
     return [i for i in found if plain[i] != "y" or _repeats(table.values[:, i])]
 
 
-def _by_content(table: Table, columns: list[int]) -> tuple[set[int], list[int], list[int]]:
+def _by_content(table: Table, columns: list[int]) -> tuple[set[int], set[int], set[int]]:
     """Columns of whole numbers that stand out as IDs, as classes, or as perhaps one of those."""
     values = table.values
     whole = [i for i in columns if (values[:, i] % 1 == 0).all()]
     if len(values) < 4:
-        return set(), [], []
+        return set(), set(), set()
     steps = {i: np.diff(values[:, i]) for i in whole}
     ids = {i for i in whole if (steps[i] == 1).all() or (i == 0 and (steps[i] > 0).all())}
     distinct = [i for i in whole if len(np.unique(values[:, i])) == len(values)]
@@ -97,8 +113,8 @@ def _by_content(table: Table, columns: list[int]) -> tuple[set[int], list[int], 
     distinct, classes = (found if len(found) <= rare + 1 else [] for found in (distinct, classes))
     ids |= {i for i in distinct if i == 0 and (len(distinct) == 1 or len(whole) < len(columns) / 2)}
     rest = [i for i in columns if i not in ids]
-    at_edge = [i for i in classes if i in rest[:1] + rest[-1:] and len(rest) > 2]
-    return ids, at_edge, sorted(distinct + classes)
+    at_edge = {i for i in classes if i in rest[:1] + rest[-1:] and len(rest) > 2}
+    return ids, at_edge, {*distinct, *classes}
 
 
 def _repeats(column: NDArray[Any]) -> bool:

@@ -67,6 +67,7 @@ class Table:
 
         self.header: list[str] | None = None
         self._skipped: list[int] = []
+        self._totals: list[int] = []
         self._start = self._find_start(head, has_header)
         if self.header:
             self.header += [""] * (self._width - len(self.header))
@@ -76,14 +77,27 @@ class Table:
         self.values: NDArray[Any] = np.fromiter(
             self._parse_body(), np.dtype((float, (self._width,)))
         )
+        # Only at the foot is "average" a summary: elsewhere it may be a class.
+        if 0 < len(self._totals) <= 2 and self._totals == self.lines[-len(self._totals) :]:
+            self.lines = self.lines[: -len(self._totals)]
+            self.values, self._skipped = (
+                self.values[: len(self.lines)],
+                self._skipped + self._totals,
+            )
+            self._totals = []
         if not self.lines:
             raise UserError("it has a header but no rows of numbers.")
 
     @property
     def notes(self) -> list[str]:
-        skipped = f"Skipped as titles, notes or totals: line {listing([*map(str, self._skipped)])}."
-        no_header = "Found no header row (--header takes the first row as one)."
-        return self._grid.notes + [skipped] * bool(self._skipped) + [no_header] * (not self.header)
+        notes = [] if self.header else ["Found no header row (--header takes the first as one)."]
+        for lines, remark in (
+            (self._skipped, "Skipped as titles, notes or totals"),
+            (self._totals, "Kept as samples, though they could be totals"),
+        ):
+            if lines:
+                notes.append(f"{remark}: line {listing([*map(str, sorted(lines))])}.")
+        return self._grid.notes + notes
 
     def texts(self, columns: list[int]) -> dict[int, list[str]]:
         """The cells of some columns as they were written."""
@@ -156,7 +170,7 @@ class Table:
                 continue
             first = next(text.strip() for text in cells if text.strip())
             repeats_header = self.header and [text.strip() for text in cells] == self.header
-            if repeats_header or first.split()[0] == "#" or _SUMMARY.fullmatch(first):
+            if repeats_header or first.split()[0] == "#":
                 self._skipped.append(line)
                 continue
             values = self._parse_row(cells)
@@ -171,6 +185,8 @@ class Table:
                     f"line {line} has {len(cells)} cells, and the others have {self._width}. "
                     "Mend or delete that line."
                 )
+            if _SUMMARY.fullmatch(first):
+                self._totals.append(line)
             self.lines.append(line)
             yield values
         self._skipped += trailing
