@@ -25,12 +25,12 @@ FILES = ("Yale_32x32.mat", "YaleB_32x32.mat", "UMIST.mat", "USPS_1854.mat")
 
 
 def candidates() -> Methods:
-    penalties = [(30, 1.5), (10, 1.2), (0.2, 1), (30, 2)]
+    penalties = [(30, 1.5), (10, 1.2), (0.2, 1), (0.7, 1.5)]
     return {
         f"δ={delta} n={n} λ={lam} μ0={mu0} d={d}": Settings(
             delta=delta, n=n, low_rank_weight=lam, mu0=mu0, subspace_dim=d
         )
-        for (delta, n), (lam, mu0), d in product(penalties, [(0, 3), (0, 1), (0.3, 3)], (4, 6, 9))
+        for (delta, n), (lam, mu0), d in product(penalties, [(0, 3), (0.1, 2), (0.5, 3)], (4, 6, 9))
     }
 
 
