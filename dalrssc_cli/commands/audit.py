@@ -8,7 +8,7 @@ from dalrssc_cli.commands.output import show_tables
 from dalrssc_cli.errors import UserError
 
 
-@click.command()
+@options.command("Measure each difference between two protocols.")
 @options.datasets("mnist, orl, coil20, or any that both protocols have.  [default: all]")
 @options.methods
 @options.protocol("The protocol to start from.")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 
-@click.command()
+@options.command("Cluster your own data.")
 @click.argument("file")
 @click.option("-k", "--clusters", "k", type=options.COUNT, help="How many.  [default: estimated]")
 @options.output

@@ -6,7 +6,7 @@ from dalrssc_cli.commands import options
 from dalrssc_cli.errors import UserError
 
 
-@click.command()
+@options.command("Download the paper's data ahead of time.")
 @options.datasets("mnist, orl, coil20 or all. Repeat it for several.  [default: all]")
 @options.data_dir
 def fetch(datasets: tuple[str, ...], data_dir: Path | None) -> None:

@@ -7,6 +7,7 @@ import click
 from click.core import ParameterSource
 
 from dalrssc_cli.commands.options import FEATURES, together
+from dalrssc_cli.commands.sections import Option
 from dalrssc_cli.method import defaults
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -50,7 +51,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 KEYS = tuple(flag.partition("/")[0][2:].replace("-", "_") for flag in _OPTIONS)
 
-settings = together(*(click.option(flag, **details) for flag, details in _OPTIONS.items()))
+settings = together(
+    *(
+        click.option(flag, cls=Option, section="Settings of the fit", **details)
+        for flag, details in _OPTIONS.items()
+    )
+)
 
 
 def was_given(key: str) -> bool:

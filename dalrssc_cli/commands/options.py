@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from dalrssc_cli.commands import sections
 
 if TYPE_CHECKING:
     from dalrssc_cli.experiment.workers import Workers
@@ -14,14 +17,19 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
 COUNT = click.IntRange(min=1)
 SEED = click.IntRange(0, 2**32 - 1)
+COUNT.name = SEED.name = "integer"  # in help and errors, for click's "integer range"
 FEATURES = ("raw", "hog", "scattering", "scattering-fine")
 
 
+def command(summary: str) -> Callable[[Any], click.Command]:
+    return click.command(cls=sections.Command, short_help=summary)
+
+
 def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def decorate(command: Any) -> Any:
+    def decorate(function: Any) -> Any:
         for option in reversed(options):
-            command = option(command)
-        return command
+            function = option(function)
+        return function
 
     return decorate
 
@@ -87,30 +95,31 @@ workers = together(
     ),
 )
 # These become the fields of `ReadOptions`.
+_reading = partial(click.option, cls=sections.Option, section="Reading your own files")
 reading = together(
-    click.option(
+    _reading(
         "--labels",
         metavar="NAME|FILE",
         help="The column, variable or file with the true classes, or 'none'. No fit sees them.",
     ),
-    click.option("--variable", metavar="NAME", help="The array or sheet that holds the samples."),
-    click.option(
+    _reading("--variable", metavar="NAME", help="The array or sheet that holds the samples."),
+    _reading(
         "--samples-in", type=click.Choice(["rows", "columns"]), help="How the samples are laid out."
     ),
-    click.option(
+    _reading(
         "--id-column", "id_columns", multiple=True, metavar="NAME", help="A column to set aside."
     ),
-    click.option(
+    _reading(
         "--feature-column",
         "feature_columns",
         multiple=True,
         metavar="NAME",
         help="A column to keep although it looks like IDs or labels.",
     ),
-    click.option("--header/--no-header", default=None, help="Whether a table has a header row."),
-    click.option("--encoding", metavar="NAME", help="Encoding of a text file, such as cp1252."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of a text file."),
-    click.option(
+    _reading("--header/--no-header", default=None, help="Whether a table has a header row."),
+    _reading("--encoding", metavar="NAME", help="Encoding of a text file, such as cp1252."),
+    _reading("--decimal", type=click.Choice([".", ","]), help="Decimal mark of a text file."),
+    _reading(
         "--image-shape",
         metavar="HxW",
         callback=_parse_image_shape,

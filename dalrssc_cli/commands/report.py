@@ -7,7 +7,7 @@ from dalrssc_cli.commands import options
 from dalrssc_cli.commands.output import check_writable
 
 
-@click.command()
+@options.command("Write an HTML page and the figures.")
 @options.protocol("The protocol whose runs to show.")
 @click.option("--output", type=options.FOLDER, default="report", help="The folder to write to.")
 @options.test

@@ -7,7 +7,7 @@ from dalrssc_cli.commands import options
 from dalrssc_cli.commands.output import show_tables
 
 
-@click.command()
+@options.command("Run the experiment behind Table I.")
 @options.datasets(
     "mnist, orl, coil20, digits, all (the paper's three) or a labelled file. Repeat it for "
     "several.  [default: all]"

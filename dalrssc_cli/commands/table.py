@@ -7,7 +7,7 @@ from dalrssc_cli.commands.output import emit, show_tables
 from dalrssc_cli.errors import UserError
 
 
-@click.command()
+@options.command("Write the table of stored runs.")
 @options.table_format
 @options.protocol("The protocol whose runs to show.")
 @click.option("--compare", is_flag=True, help="Set the paper's values beside ours.")

@@ -7,7 +7,7 @@ from dalrssc_cli.commands import options
 from dalrssc_cli.commands.output import check_writable, show_tables
 
 
-@click.command()
+@options.command("Choose the settings from labelled data.")
 @options.datasets("mnist, orl, coil20, digits, all or a labelled file.", required=True)
 @options.methods
 @options.protocol("Gives the methods, the split and every setting that does not vary.")

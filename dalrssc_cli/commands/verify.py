@@ -9,7 +9,7 @@ from dalrssc_cli.errors import UserError
 _DIFFERENCES_SHOWN = 5
 
 
-@click.command()
+@options.command("Check the recorded results by computing some again.")
 @options.datasets("Check only this data set, by name or file.  [default: all that are stored]")
 @options.protocol("The protocol whose runs to check.")
 @click.option("--partitions", type=options.COUNT, default=2, help="How many of each data set.")
