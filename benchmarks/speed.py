@@ -1,11 +1,13 @@
 """The five fits of one COIL20 partition on one thread, against the textbook solver.
 
 Each contender also pays for its own set-up and for the clustering that follows the solver. The
-contenders take turns, so that a change in the machine's load falls on all alike.
+contenders take turns, and each fit counts at the fastest of its rounds, so that a change in the
+machine's load falls on all alike.
 """
 
 from collections import Counter
-from statistics import median
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,6 +26,11 @@ from dalrssc_cli.method.clustering import ClusterOptions, cluster
 from dalrssc_cli.method.samples import Samples
 
 METHODS = load_protocol("published").select("coil20", ())
+
+
+def fastest(contenders: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    times = [[seconds(work) for work in contenders.values()] for _ in range(rounds)]
+    return dict(zip(contenders, np.min(times, axis=0), strict=True))
 
 
 def first_partition() -> Array:
@@ -46,8 +53,10 @@ def five_fits(X: Array) -> None:
     prepared = {name: Samples(X, dtype) for name, dtype in PRECISIONS.items()}
     total = Counter({name: seconds(Samples, X, dtype) for name, dtype in PRECISIONS.items()})
     for method, settings in METHODS.items():
-        own = {"textbook": seconds(textbook_fit, X, prepared["double"], settings)}
-        own |= {name: seconds(fast_fit, samples, settings) for name, samples in prepared.items()}
+        fits = {name: partial(fast_fit, samples, settings) for name, samples in prepared.items()}
+        own = fastest(
+            {"textbook": partial(textbook_fit, X, prepared["double"], settings)} | fits, 3
+        )
         print(f"{method:5}", *(f"{name} {time:5.2f} s " for name, time in own.items()), flush=True)
         total.update(own)
     for name, time in total.items():
@@ -56,13 +65,11 @@ def five_fits(X: Array) -> None:
 
 def h_against_l1(X: Array) -> None:
     gram = Samples(X, np.float64).gram
-
-    def iteration(penalty: Exponential | Lp) -> float:
-        options = SolverOptions(low_rank_weight=0.3, mu0=3, max_iter=10, tol=0)
-        return seconds(solve, gram, penalty, options) / options.max_iter
-
-    h, l1 = np.array([(iteration(Exponential(30, 1.5)), iteration(Lp(1))) for _ in range(3)]).T
-    print(f"An iteration: h {median(h):.3f} s, l1 {median(l1):.3f} s, ratio {median(h / l1):.2f}")
+    options = SolverOptions(low_rank_weight=0.3, mu0=3, max_iter=10, tol=0)
+    penalties = {"h": Exponential(30, 1.5), "l1": Lp(1)}
+    times = fastest({name: partial(solve, gram, p, options) for name, p in penalties.items()}, 5)
+    h, l1 = (time / options.max_iter for time in times.values())
+    print(f"An iteration: h {h:.3f} s, l1 {l1:.3f} s, ratio {h / l1:.2f}")
 
 
 if __name__ == "__main__":

@@ -46,7 +46,8 @@ def tune(
     """
     kinds = {*tuning.axes.get("features", ()), *(s.features for s in methods.values())}
     workload = Workload.of(dataset, kinds)
-    axes, trials = dict(tuning.axes), {}
+    axes = dict(tuning.axes)
+    trials: dict[str, list[Trial]] = {}
     path = results_dir / "tuning" / f"{dataset.name}.sqlite"
     with open_trials(path, f"{dataset.checksum[:16]} {tuning.seed} {tuning.precision}") as store:
         for method, base in methods.items():

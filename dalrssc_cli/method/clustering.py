@@ -33,7 +33,7 @@ def cluster(
 ) -> Clustering:
     """Cluster by C, as the solver returned it. None estimates `n_clusters`."""
     A = graph.affinity(samples.with_alone(C), options.n_neighbors or options.subspace_dim)
-    unlinked: Array = ~A.any(axis=0)
+    unlinked = A.sum(axis=0) == 0
     k = n_clusters or graph.estimate_n_clusters(A)
 
     if n_clusters == 1 or k >= len(A):  # no graph is needed
