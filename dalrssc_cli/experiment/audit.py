@@ -37,6 +37,8 @@ def audited_methods(start: Methods, target: Methods) -> Methods:
 
 def _variants(start: Settings, target: Settings) -> Methods:
     group_of = {key: group for group, keys in _GROUPS.items() for key in keys}
+    if start.n_neighbors and not target.n_neighbors and target.algorithm == "lrssc":
+        target = target.changed(n_neighbors=target.subspace_dim)  # the target's d, not the start's
     changes: dict[str, dict[str, object]] = {}
     for key, value in target:
         if value != getattr(start, key):
