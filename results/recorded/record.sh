@@ -37,6 +37,14 @@ best() {
     dalrssc audit --protocol best --against published --method h "${single[@]}" --results-dir $recorded
 }
 
+# scikit-learn's two on raw pixels, with the number of neighbours tuned.
+raw-baselines() {
+    two=(--method={kmeans,knn-spectral})
+    dalrssc tune --dataset all "${two[@]}" --partitions 9 --only-varied "${neighbors[@]}" \
+        --output $tuning/raw-baselines.toml
+    dalrssc reproduce --protocol $tuning/raw-baselines.toml "${two[@]}" --results-dir $recorded
+}
+
 tune-as-printed() {
     dalrssc tune --dataset all --protocol as-printed --budget 400 --partitions 9 "${single[@]}" \
         --output $tuning/as-printed-grid.toml
