@@ -4,6 +4,8 @@ import warnings
 from dataclasses import dataclass
 from itertools import groupby
 
+from threadpoolctl import threadpool_limits
+
 from dalrssc_cli.console import progress
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.partitions import Partition, Stream
@@ -29,7 +31,8 @@ def example_of(record: Record, dataset: Dataset) -> Example | None:
     workload = Workload.of(dataset, {settings.features for settings in methods.values()})
     partition = Partition(record.seed, Stream.REPORTED, 0)
     truths, fits = [], {}
-    with progress(f"{dataset.name}: example fits", len(methods)) as advance:
+    # One thread, as in the run itself. More would also crawl while a run has the cores.
+    with threadpool_limits(1), progress(f"{dataset.name}: example fits", len(methods)) as advance:
         for _, group in groupby(methods, lambda name: methods[name].input_key):
             names = list(group)
             data = PartitionData(workload, partition, methods[names[0]], record.precision)

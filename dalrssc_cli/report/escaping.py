@@ -21,6 +21,7 @@ _LATEX = {
     "ł": r"\l{}",
     "†": r"\dag{}",
     "−": "$-$",
+    "·": r"$\cdot$",
     "±": r"$\pm$",
     "≥": r"$\geq$",
     "δ": r"$\delta$",
@@ -32,7 +33,7 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"r
 
 def latex(text: str) -> str:
     """Text for plain pdflatex. A character that it cannot set becomes its code point."""
-    return "".join(map(_latex_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+    return "".join(map(_latex_character, unicodedata.normalize("NFC", re.sub(r"\s+", " ", text))))
 
 
 def _latex_character(character: str) -> str:

@@ -65,6 +65,7 @@ def as_latex(table: Table) -> str:
         r"\begin{table}",
         r"\centering\small",
         rf"\caption{{{escaping.latex(table.title)}.}}",
+        r"\smallskip",
         rf"\begin{{tabular}}{{{'l' * width}}}",
         r"\toprule",
         " & ".join(map(escaping.latex, table.columns)) + r" \\",

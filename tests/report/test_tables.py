@@ -63,6 +63,7 @@ def test_the_comparison_marks_the_six_misprints(cli):
 def test_the_latex_compiles(cli, options):
     latex = cli("table", *STORED, "--format", "latex", "--standalone", *options).stdout
     assert r"\toprule" in latex
+    assert "(U+" not in latex
     assert "COIL20" in pdf_text(latex)
 
 
