@@ -74,4 +74,10 @@ tuned-h() {
     dalrssc reproduce --protocol $tuning/tuned-h.toml "${single[@]}" --results-dir $recorded
 }
 
+tuned-h-longer() {
+    dalrssc tune --dataset mnist --budget 4000 --method h "${single[@]}" \
+        --output $tuning/tuned-h-longer.toml
+    dalrssc reproduce --protocol $tuning/tuned-h-longer.toml "${single[@]}" --results-dir $recorded
+}
+
 for step in "$@"; do "$step"; done
