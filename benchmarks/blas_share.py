@@ -14,6 +14,8 @@ from dalrssc_cli.experiment.fitting import PRECISIONS
 from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.samples import Samples
 
+_NATIVE_LIBRARY = r"(blas|lapack|mkl)[^;()]*\.so"  # and not the name of this file
+
 
 def profiled(X: Array, precision: str) -> None:
     samples = Samples(X, PRECISIONS[precision])
@@ -32,7 +34,7 @@ def report(precision: str) -> None:
     for stack, _, count in stacks:
         if "profiled (" in stack:
             ours = re.findall(r"(\w+) \(dalrssc_cli/", stack) or ["other"]
-            kind = "BLAS" if re.search("blas|lapack|mkl", stack) else "other"
+            kind = "BLAS" if re.search(_NATIVE_LIBRARY, stack) else "other"
             places.update({kind: int(count), f"  {kind} in {ours[-1]}": int(count)})
     total = places["BLAS"] + places["other"]
     print(f"{precision}, {total} samples")

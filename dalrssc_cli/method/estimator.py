@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
+from threadpoolctl import threadpool_limits
 
 from dalrssc_cli.memory import require_memory
 from dalrssc_cli.method import defaults
@@ -27,6 +28,8 @@ _CHOICES = {"stopping": Stopping, "kmeans_init": KMeansInit, "assignment": Assig
 _COUNTS = ("subspace_dim", "max_iter")
 _COUNTS_OR_NONE = ("n_clusters", "n_neighbors", "max_fit_samples")
 _POSITIVE = ("mu0", "mu_max", "tol")
+# NumPy and SciPy each keep a pool of BLAS threads, and on small fits the two slow each other down.
+_MOST_SAMPLES_ON_ONE_THREAD = 1000
 
 
 class LRSSC(ClusterMixin, BaseEstimator):
@@ -116,16 +119,18 @@ class LRSSC(ClusterMixin, BaseEstimator):
         seed = int(generator.randint(2**31 - 1))
         rows = self._rows_to_fit(X, dtype, generator)
 
-        samples = Samples(X[rows], dtype)
         penalty = Exponential() if self.penalty is None else self.penalty
-        solution = solve(samples.gram, penalty, self._options(SolverOptions))
+        with threadpool_limits(1 if len(rows) <= _MOST_SAMPLES_ON_ONE_THREAD else None):
+            samples = Samples(X[rows], dtype)
+            solution = solve(samples.gram, penalty, self._options(SolverOptions))
+            options = self._options(ClusterOptions)
+            found = cluster(samples, solution.C, self.n_clusters, options, seed)
         if not solution.converged:
             warn(
                 f"ADMM stopped at max_iter={self.max_iter} with max|J − C| = "
                 f"{solution.residuals[-1, 0]:.1e}, before it converged. Raise max_iter.",
                 ConvergenceWarning,
             )
-        found = cluster(samples, solution.C, self.n_clusters, self._options(ClusterOptions), seed)
         zero = zero_rows(X)
         warn_about_rows(zero, "are all zero")
         warn_about_rows(np.setdiff1d(rows[found.unlinked], zero), "are linked to no other")

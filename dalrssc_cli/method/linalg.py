@@ -20,8 +20,10 @@ class SymmetricEigen:
         packed, diagonal, off_diagonal, self._tau, _ = sytrd(
             matrix.T, lower=True, lwork=16 * len(matrix), overwrite_a=True
         )
-        self._reflectors = np.asfortranarray(packed[1:, :-1])
-        del matrix, packed  # one N×N array fewer at the peak
+        # `ormqr` wants these contiguous. Keeping them in the matrix's memory lowers the peak.
+        size = len(packed) - 1
+        self._reflectors = packed.ravel("F")[: size**2].reshape((size, size), order="F")
+        self._reflectors[:] = packed[1:, :-1]
         try:
             self.values, self._vectors = eigh_tridiagonal(
                 diagonal, off_diagonal, lapack_driver="stevd"
