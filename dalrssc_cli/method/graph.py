@@ -48,7 +48,9 @@ def estimate_n_clusters(A: Array) -> int:
     return 2 + int(((after - before) * (leaps if leaps.any() else 1)).argmax())
 
 
-def spectral_labels(A: Array, n_clusters: int, kmeans_init: KMeansInit, seed: int) -> Array:
+def spectral_labels(
+    A: Array, n_clusters: int, kmeans_init: KMeansInit, seed: int, break_ties: bool = True
+) -> Array:
     """A label for each node of A (n × n), or UNPLACED where the graph cannot tell."""
     labels = np.full(len(A), UNPLACED)
     linked = A.any(axis=0)
@@ -65,8 +67,17 @@ def spectral_labels(A: Array, n_clusters: int, kmeans_init: KMeansInit, seed: in
         labels[linked] = np.where(rank < n_clusters, rank, UNPLACED)
     elif n_components:
         points = _embedding(laplacian_spectrum(A), min(n_clusters, len(component)))
-        labels[linked] = kmeans(points, kmeans_init, seed)
+        labels[linked] = kmeans(_untied(points) if break_ties else points, kmeans_init, seed)
     return labels
+
+
+def _untied(points: Array) -> Array:
+    """The unit-length points at slightly different lengths, the same in any basis.
+
+    A component without a centre of its own is equally far from all centres. The lengths then
+    decide where k-means puts it, and not the CPU's rounding.
+    """
+    return points * (1 + 1e-7 * np.random.default_rng(0).random((len(points), 1)))
 
 
 def _embedding(spectrum: SymmetricEigen, k: int) -> Array:

@@ -55,3 +55,15 @@ def test_labels_do_not_depend_on_the_basis_of_a_repeated_eigenvalue(monkeypatch)
     expected = labels()
     monkeypatch.setattr(graph, "SymmetricEigen", Rotated)
     assert labels() == expected
+
+
+def test_rounding_does_not_decide_where_a_small_component_goes():
+    generator = np.random.default_rng(0)
+    linked_cliques = block_diag(*[np.ones((20, 20))] * 8) + 0.01
+    A = block_diag(linked_cliques, *[np.ones((2, 2))] * 6)
+    order = generator.permutation(len(A))
+    A = (A * generator.uniform(0.5, 1, A.shape))[np.ix_(order, order)]
+    rounded = A * (1 + 1e-13 * generator.random(A.shape))
+    for seed in range(10):
+        one, other = (graph.spectral_labels(M + M.T, 10, "plain", seed) for M in (A, rounded))
+        np.testing.assert_array_equal(one[:, None] == one, other[:, None] == other)
