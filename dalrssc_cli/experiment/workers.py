@@ -7,8 +7,9 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import AbstractContextManager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -66,9 +67,12 @@ class LocalWorkers(Workers):
                 path.unlink(missing_ok=True)  # a worker may still map the old one
                 joblib.dump(workload, path)
                 self._shared = workload
-            futures = [self._pool.submit(_evaluate_mapped, path, task) for task in tasks]
-            for future in as_completed(futures):
-                yield future.result()
+            # No more at once than loky's queue holds: stopping it with a backlog can crash it.
+            futures = (self._pool.submit(_evaluate_mapped, path, task) for task in tasks)
+            running: set[Any] = set()
+            while running := running | set(islice(futures, 2 * size - len(running))):
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in done)
         except BrokenProcessPool as error:
             raise UserError(
                 f"A worker process died, perhaps for lack of memory (try fewer --jobs). {RESUME}"
