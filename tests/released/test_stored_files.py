@@ -1,0 +1,73 @@
+"""Files that a release wrote open whole, and go on as that release would have gone on."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from dalrssc_cli.experiment import workers
+from tests.helpers import frame
+
+V1 = Path(__file__).with_name("v1")
+RUNS = {
+    "finished": (
+        "mine",
+        "--protocol mine",
+        "reproduce --protocol mine.toml --method h --method half --method kmeans "
+        "--method knn-spectral",
+    ),
+    "interrupted": ("published", "", "reproduce --dataset digits --method h --method l1"),
+    "audit": (
+        "audit/smoke-to-mine",
+        "--protocol smoke --audit",
+        "audit --protocol smoke --against mine.toml --method h",
+    ),
+}
+
+
+@pytest.fixture(autouse=True)
+def _files(_isolated):
+    shutil.copytree(V1, ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_opens_whole_and_continues(cli, name):
+    folder, shown, command = RUNS[name]
+
+    def assert_table_is(expected):
+        table = frame(cli("table", "--format", "csv", *shown.split()).stdout)
+        assert_frame_equal(table, pd.read_csv(f"expected/{expected}.csv"), rtol=1e-4)
+
+    assert_table_is(name)
+    scores = Path("results", folder, "digits", "scores.csv")
+    before = set(scores.read_text().splitlines())
+    cli(*command.split(), "--partitions", 3, "--jobs", 1)
+    assert before < set(scores.read_text().splitlines())
+    assert_table_is(f"{name}-continued")
+
+
+@pytest.mark.parametrize("protocol", ["mine", "published"])
+def test_a_run_is_verified(cli, protocol):
+    output = cli("verify", "--protocol", protocol, "--results-dir", "results", "--jobs", 1).stdout
+    assert output.count("scores agree") == 2
+
+
+def test_a_protocol_file_means_what_it_meant(cli):
+    cli(*RUNS["finished"][2].split(), "--jobs", 1, "--results-dir", "fresh")
+    table = cli("table", "--protocol", "mine", "--results-dir", "fresh", "--format", "csv").stdout
+    assert_frame_equal(frame(table), pd.read_csv("expected/finished.csv"), rtol=1e-4)
+
+
+def test_trials_are_never_computed_again_and_the_search_goes_on(cli, monkeypatch):
+    tune = "tune --dataset digits --protocol smoke --budget 12 --partitions 3 --jobs 1"
+    tune += " --vary subspace_dim=3,4"
+    with monkeypatch.context() as patch:
+        patch.setattr(workers, "evaluate", lambda *_: pytest.fail("computed again"))
+        cli(*tune.split(), "--method", "h", "--method", "l1")
+    assert Path("tuned-trials.csv").read_text() == (V1 / "tuned-trials.csv").read_text()
+    assert Path("tuned.toml").read_text() == (V1 / "tuned.toml").read_text()
+    cli(*tune.split(), "--method", "l0")
+    assert set(pd.read_csv("tuned-trials.csv").method) == {"h", "l1", "l0"}
+    assert "l0" in cli("reproduce", "--protocol", "tuned.toml", "--partitions", 1).stdout
