@@ -14,12 +14,12 @@ import pandas as pd
 
 from dalrssc_cli import LRSSC
 from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-from dalrssc_cli.datasets.partitions import Partition, Stream
 from dalrssc_cli.experiment.fitting import Workload
-from dalrssc_cli.experiment.protocol import BASELINES, Methods
-from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.task import Task
-from dalrssc_cli.experiment.workers import LocalWorkers
+from dalrssc_cli.experiment.workers.local import LocalWorkers
+from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.protocols.protocol import BASELINES, Methods
 
 FILES = ("Yale_32x32.mat", "YaleB_32x32.mat", "UMIST.mat", "USPS_1854.mat")
 

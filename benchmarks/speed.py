@@ -16,14 +16,14 @@ from benchmarks.measuring import print_machine, seconds
 from benchmarks.textbook import textbook_solve
 from dalrssc_cli import Exponential, Lp
 from dalrssc_cli.datasets.named import load_named
-from dalrssc_cli.datasets.partitions import Partition, Split, Stream
 from dalrssc_cli.experiment.fitting import PRECISIONS
-from dalrssc_cli.experiment.protocol import load_protocol
-from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.experiment.partitions import Partition, Split, Stream
 from dalrssc_cli.method.admm import SolverOptions, solve
 from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.clustering import ClusterOptions, cluster
 from dalrssc_cli.method.samples import Samples
+from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.protocols.protocol import load_protocol
 
 METHODS = load_protocol("published").select("coil20", ())
 

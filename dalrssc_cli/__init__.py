@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dalrssc_cli.datasets.features import HOG, Scattering
-    from dalrssc_cli.datasets.whitening import Whitening
+    from dalrssc_cli.features.images import HOG, Scattering
+    from dalrssc_cli.features.whitening import Whitening
     from dalrssc_cli.method.diagnostics import ClusteringWarning
     from dalrssc_cli.method.estimator import LRSSC
     from dalrssc_cli.method.penalties import Exponential, Lp, PublishedLp
@@ -32,9 +32,9 @@ _MODULES = {
     "Exponential": "method.penalties",
     "Lp": "method.penalties",
     "PublishedLp": "method.penalties",
-    "HOG": "datasets.features",
-    "Scattering": "datasets.features",
-    "Whitening": "datasets.whitening",
+    "HOG": "features.images",
+    "Scattering": "features.images",
+    "Whitening": "features.whitening",
 }
 
 

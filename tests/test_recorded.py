@@ -2,10 +2,10 @@
 
 import pytest
 
-from dalrssc_cli.experiment.protocol import load_protocol
 from dalrssc_cli.experiment.store import read_runs
-from dalrssc_cli.report.comparison import MISPRINT, compare
-from dalrssc_cli.report.summary import summarise
+from dalrssc_cli.protocols.protocol import load_protocol
+from dalrssc_cli.report.tables.comparison import MISPRINT, compare
+from dalrssc_cli.report.tables.summary import summarise
 from tests.helpers import RECORDED
 
 

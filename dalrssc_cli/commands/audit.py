@@ -47,9 +47,9 @@ def audit(
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.audit import audit_name, audited_methods
-    from dalrssc_cli.experiment.protocol import load_protocol
     from dalrssc_cli.experiment.runner import Plan, complete_all
-    from dalrssc_cli.report.effects import audit_table
+    from dalrssc_cli.protocols.protocol import load_protocol
+    from dalrssc_cli.report.tables.effects import audit_table
 
     start, target = load_protocol(protocol), load_protocol(against)
     plans = []

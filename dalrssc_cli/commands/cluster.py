@@ -11,8 +11,8 @@ from dalrssc_cli.method import defaults
 
 if TYPE_CHECKING:
     from dalrssc_cli.datasets.dataset import Dataset
-    from dalrssc_cli.experiment.settings import Settings
     from dalrssc_cli.method.estimator import LRSSC
+    from dalrssc_cli.method.settings import Settings
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -86,8 +86,8 @@ def cluster(
     emit(labels_csv(dataset, model.labels_), output)
     _describe(dataset, model)
     if plot:
-        from dalrssc_cli.report.graph_figures import clustering_figure
-        from dalrssc_cli.report.plotting import save
+        from dalrssc_cli.report.figures.graphs import clustering_figure
+        from dalrssc_cli.report.figures.plotting import save
 
         save(clustering_figure(model.affinity_matrix_, model.labels_[model.fit_indices_]), plot)
 
@@ -96,8 +96,8 @@ def _settings(
     values: dict[str, Any], dataset: str, protocol: str | None, method: str | None, like: str | None
 ) -> "Settings":
     from dalrssc_cli.console import note
-    from dalrssc_cli.experiment.protocol import load_protocol
-    from dalrssc_cli.experiment.settings import Settings
+    from dalrssc_cli.method.settings import Settings
+    from dalrssc_cli.protocols.protocol import load_protocol
 
     given = {key: value for key, value in values.items() if model_options.was_given(key)}
     if protocol:

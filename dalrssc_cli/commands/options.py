@@ -11,7 +11,7 @@ import click
 from dalrssc_cli.commands import sections
 
 if TYPE_CHECKING:
-    from dalrssc_cli.experiment.workers import Workers
+    from dalrssc_cli.experiment.workers.local import Workers
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -140,8 +140,8 @@ def protocol(help_text: str, default: str | None = "published") -> Callable[[Any
 
 
 def open_workers(jobs: int | None, scheduler: str | None) -> "Workers":
-    from dalrssc_cli.experiment.dask_workers import DaskWorkers
-    from dalrssc_cli.experiment.workers import LocalWorkers
+    from dalrssc_cli.experiment.workers.cluster import DaskWorkers
+    from dalrssc_cli.experiment.workers.local import LocalWorkers
 
     if scheduler and jobs:
         raise click.UsageError("--jobs counts local workers. Leave it out with --scheduler.")

@@ -11,7 +11,7 @@ from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import write_atomically
 
 if TYPE_CHECKING:
-    from dalrssc_cli.report.layout import Table
+    from dalrssc_cli.report.tables.layout import Table
 
 
 def emit(text: str, output: Path | None) -> None:
@@ -24,8 +24,8 @@ def emit(text: str, output: Path | None) -> None:
 def show_tables(
     tables: "list[Table]", format_name: str = "text", output: Path | None = None
 ) -> None:
-    from dalrssc_cli.report.formats import FORMATS
-    from dalrssc_cli.report.layout import BOLD_MARK
+    from dalrssc_cli.report.tables.formats import FORMATS
+    from dalrssc_cli.report.tables.layout import BOLD_MARK
 
     text = "\n".join(map(FORMATS[format_name], tables))
     if format_name == "text" and output is None:  # click drops the style outside a terminal

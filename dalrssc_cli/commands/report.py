@@ -34,12 +34,12 @@ def report(
       dalrssc report
       dalrssc report --protocol best --output report/best
     """
-    from dalrssc_cli.commands.stored import find_audits, find_runs
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.datasets.named import is_at_hand
     from dalrssc_cli.experiment.examples import example_of
+    from dalrssc_cli.experiment.stored import find_audits, find_runs
     from dalrssc_cli.report.page import write_report
-    from dalrssc_cli.report.summary import in_order
+    from dalrssc_cli.report.tables.summary import in_order
 
     check_writable(output / "index.html")
     runs, audits = in_order(find_runs(protocol, results_dir)), find_audits(protocol, results_dir)

@@ -43,9 +43,9 @@ def reproduce(
       dalrssc reproduce --dataset faces.csv --labels person --partitions 20
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-    from dalrssc_cli.experiment.protocol import load_protocol
     from dalrssc_cli.experiment.runner import Plan, complete_all
-    from dalrssc_cli.report.summary import results_table
+    from dalrssc_cli.protocols.protocol import load_protocol
+    from dalrssc_cli.report.tables.summary import results_table
 
     if smoke and protocol not in (None, "smoke"):
         raise click.UsageError("--smoke is a protocol of its own. Give it or --protocol, not both.")

@@ -34,11 +34,11 @@ def table(
       dalrssc table --format latex --output table1.tex
       dalrssc table --protocol best --test signed-rank --format csv
     """
-    from dalrssc_cli.commands.stored import find_audits, find_runs
-    from dalrssc_cli.report.comparison import comparison_table
-    from dalrssc_cli.report.effects import audit_table
-    from dalrssc_cli.report.formats import as_latex, latex_document
-    from dalrssc_cli.report.summary import results_table
+    from dalrssc_cli.experiment.stored import find_audits, find_runs
+    from dalrssc_cli.report.tables.comparison import comparison_table
+    from dalrssc_cli.report.tables.effects import audit_table
+    from dalrssc_cli.report.tables.formats import as_latex, latex_document
+    from dalrssc_cli.report.tables.summary import results_table
 
     if standalone and format_name != "latex":
         raise click.UsageError("--standalone goes with --format latex.")

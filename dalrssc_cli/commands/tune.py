@@ -66,10 +66,10 @@ def tune(
 
     from dalrssc_cli.console import note
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-    from dalrssc_cli.experiment import tuning
-    from dalrssc_cli.experiment.protocol import load_protocol
-    from dalrssc_cli.experiment.search_space import paper_axes, parse_axis
+    from dalrssc_cli.protocols.protocol import load_protocol
     from dalrssc_cli.report import trials
+    from dalrssc_cli.tuning import tuner
+    from dalrssc_cli.tuning.space import paper_axes, parse_axis
 
     axes = ({} if only_varied else paper_axes()) | dict(map(parse_axis, vary))
     if features:
@@ -81,14 +81,14 @@ def tune(
     base = load_protocol(protocol)
     loaded = load_labelled(datasets, data_dir, ReadOptions(**reading))
     chosen = [base.select(dataset.name, methods) for dataset in loaded]
-    search = tuning.Tuning(
+    search = tuner.Tuning(
         axes, None if full_grid else budget, partitions, seed, precision, keep_start
     )
 
     frames = []
     with options.open_workers(jobs, scheduler) as workers:
         for dataset, its_methods in zip(loaded, chosen, strict=True):
-            found = tuning.tune(dataset, its_methods, search, results_dir, workers)
+            found = tuner.tune(dataset, its_methods, search, results_dir, workers)
             frames.append(trials.trials_frame(dataset.name, found, list(axes)))
             trials.save(output, dataset.name, found, frames[-1])
     show_tables([trials.trials_table(pd.concat(frames))])

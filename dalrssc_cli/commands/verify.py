@@ -43,9 +43,9 @@ def verify(
       dalrssc verify --dataset orl --partitions 20 --seed 7
       dalrssc verify --protocol smoke --results-dir results
     """
-    from dalrssc_cli.commands.stored import find_runs, recorded_dir
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.provenance import environment
+    from dalrssc_cli.experiment.stored import find_runs, recorded_dir
     from dalrssc_cli.experiment.verification import recompute
 
     folder = results_dir or recorded_dir()

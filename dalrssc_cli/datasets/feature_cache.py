@@ -12,8 +12,8 @@ from dalrssc_cli import __version__
 from dalrssc_cli.console import progress
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.download import cache_folder
-from dalrssc_cli.datasets.features import EXTRACTORS
 from dalrssc_cli.errors import UserError
+from dalrssc_cli.features.images import EXTRACTORS
 from dalrssc_cli.files import write_atomically
 from dalrssc_cli.memory import require_memory
 

@@ -3,8 +3,8 @@
 An audit is stored as a run whose methods are `h` and its variants `h: normalize_j` and so on.
 """
 
-from dalrssc_cli.experiment.protocol import Methods
-from dalrssc_cli.experiment.settings import SPLIT_KEYS, Settings
+from dalrssc_cli.method.settings import SPLIT_KEYS, Settings
+from dalrssc_cli.protocols.protocol import Methods
 
 SEPARATOR = ": "
 _EVERYTHING = "all at once"

@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from dalrssc_cli.console import progress
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.datasets.partitions import Partition, Stream
 from dalrssc_cli.experiment.fitting import Fit, PartitionData, Workload
+from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.store import Record
 from dalrssc_cli.method.arrays import Array
 

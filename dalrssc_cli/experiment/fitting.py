@@ -12,13 +12,13 @@ from sklearn.cluster import KMeans, SpectralClustering
 
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
-from dalrssc_cli.datasets.partitions import Partition, Split
-from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.experiment.partitions import Partition, Split
 from dalrssc_cli.method.admm import Solution, SolverOptions, solve
 from dalrssc_cli.method.arrays import Array, Matrix, unit_rows
 from dalrssc_cli.method.assignment import fit_rule
 from dalrssc_cli.method.clustering import ClusterOptions, cluster
 from dalrssc_cli.method.samples import Samples
+from dalrssc_cli.method.settings import Settings
 
 PRECISIONS = {"double": np.float64, "single": np.float32}
 _SKLEARN_NEIGHBORS = 10

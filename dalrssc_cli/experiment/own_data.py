@@ -8,12 +8,12 @@ from scipy import sparse
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.settings import Settings
 from dalrssc_cli.memory import require_memory
 from dalrssc_cli.method.admm import SolverOptions
 from dalrssc_cli.method.arrays import Matrix, unit_rows
 from dalrssc_cli.method.clustering import ClusterOptions
 from dalrssc_cli.method.estimator import LRSSC
+from dalrssc_cli.method.settings import Settings
 
 
 def make_estimator(settings: Settings, k: int | None, max_fit_samples: int, seed: int) -> LRSSC:

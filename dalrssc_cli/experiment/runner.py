@@ -6,13 +6,13 @@ from pathlib import Path
 from dalrssc_cli.console import note, progress
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.named import NAMED
-from dalrssc_cli.datasets.partitions import Partition, Split, Stream
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.fitting import Workload
-from dalrssc_cli.experiment.protocol import Methods
+from dalrssc_cli.experiment.partitions import Partition, Split, Stream
 from dalrssc_cli.experiment.store import Record, Run, locked, read_run, write_run
 from dalrssc_cli.experiment.task import Task
-from dalrssc_cli.experiment.workers import Workers
+from dalrssc_cli.experiment.workers.local import Workers
+from dalrssc_cli.protocols.protocol import Methods
 
 
 @dataclass(frozen=True)

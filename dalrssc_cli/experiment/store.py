@@ -15,9 +15,9 @@ from pydantic import BaseModel, ValidationError
 from dalrssc_cli.console import note
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.settings import Settings
 from dalrssc_cli.experiment.task import SPLITS, Score
 from dalrssc_cli.files import write_atomically
+from dalrssc_cli.method.settings import Settings
 
 FORMAT_VERSION = 1
 _RECORD, _SCORES = "run.json", "scores.csv"

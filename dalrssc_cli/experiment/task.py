@@ -10,12 +10,12 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field
 from threadpoolctl import threadpool_limits
 
-from dalrssc_cli.datasets.partitions import Partition
 from dalrssc_cli.experiment.fitting import PartitionData, Workload
 from dalrssc_cli.experiment.metrics import METRICS
+from dalrssc_cli.experiment.partitions import Partition
 from dalrssc_cli.experiment.provenance import environment
-from dalrssc_cli.experiment.settings import Settings
 from dalrssc_cli.method.diagnostics import EmptyGraphWarning
+from dalrssc_cli.method.settings import Settings
 
 SPLITS = ("in", "out")
 _Unit = Annotated[float, Field(ge=0, le=1)]

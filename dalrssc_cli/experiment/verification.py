@@ -6,12 +6,12 @@ import numpy as np
 
 from dalrssc_cli.console import progress
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.datasets.partitions import Partition, Stream
 from dalrssc_cli.experiment.fitting import Workload
 from dalrssc_cli.experiment.metrics import METRICS
+from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.store import Run
 from dalrssc_cli.experiment.task import Task
-from dalrssc_cli.experiment.workers import Workers
+from dalrssc_cli.experiment.workers.local import Workers
 
 _ROUNDING = 1e-6
 

@@ -11,11 +11,11 @@ from dalrssc_cli import __version__
 from dalrssc_cli.experiment.examples import Example
 from dalrssc_cli.experiment.store import Record, Run
 from dalrssc_cli.files import write_atomically
-from dalrssc_cli.report import figures, graph_figures, plotting
-from dalrssc_cli.report.comparison import compare, comparison_table
-from dalrssc_cli.report.effects import audit_table
-from dalrssc_cli.report.layout import dataset_title
-from dalrssc_cli.report.summary import in_order, results_table, summarise
+from dalrssc_cli.report.figures import graphs, plotting, scores
+from dalrssc_cli.report.tables.comparison import compare, comparison_table
+from dalrssc_cli.report.tables.effects import audit_table
+from dalrssc_cli.report.tables.layout import dataset_title
+from dalrssc_cli.report.tables.summary import in_order, results_table, summarise
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -43,13 +43,11 @@ def write_report(
         results=results_table(runs, test),
         comparison=None if compare(summarise(runs)).empty else comparison_table(runs),
         audits=[audit_table(audit) for audit in audits],
-        penalties=publish("penalties", figures.penalties_figure()),
-        scores=publish("scores", figures.scores_figure(runs)),
-        convergence=examples and publish("convergence", graph_figures.convergence_figure(examples)),
+        penalties=publish("penalties", scores.penalties_figure()),
+        scores=publish("scores", scores.scores_figure(runs)),
+        convergence=examples and publish("convergence", graphs.convergence_figure(examples)),
         affinities={
-            dataset_title(e.dataset): publish(
-                f"affinity-{e.dataset}", graph_figures.affinity_figure(e)
-            )
+            dataset_title(e.dataset): publish(f"affinity-{e.dataset}", graphs.affinity_figure(e))
             for e in examples
         },
         not_at_hand=[record.dataset for record in records if record.dataset not in shown],

@@ -5,11 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.protocol import Protocol, check_name, load_protocol, protocol_name
-from dalrssc_cli.experiment.search import Trial
 from dalrssc_cli.files import write_atomically
+from dalrssc_cli.protocols.protocol import Protocol, check_name, load_protocol, protocol_name
 from dalrssc_cli.report.escaping import to_csv
-from dalrssc_cli.report.layout import Section, Table, cell
+from dalrssc_cli.report.tables.layout import Section, Table, cell
+from dalrssc_cli.tuning.search import Trial
 
 _MARK = "# Written by `dalrssc tune`, which replaces the entries that it tunes again.\n"
 _FACTS = ["dataset", "method", "rank", "partitions", "acc_in", "acc_out", "collapsed"]

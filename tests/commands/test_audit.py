@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from dalrssc_cli.experiment.audit import audited_methods
-from dalrssc_cli.experiment.protocol import SHIPPED, load_protocol
+from dalrssc_cli.protocols.protocol import SHIPPED, load_protocol
 from tests.helpers import frame, scores_in
 
 

@@ -53,7 +53,7 @@ def test_only_what_is_missing_is_computed_and_the_order_does_not_matter(cli):
 def test_other_settings_are_never_mixed_in(cli, refusal, change, message):
     cli(*SMOKE)
     before = (RUN / "scores.csv").read_bytes()
-    shipped = (ROOT / "dalrssc_cli/experiment/protocols/smoke.toml").read_text()
+    shipped = (ROOT / "dalrssc_cli/protocols/smoke.toml").read_text()
     Path("smoke.toml").write_text(shipped.replace("mu0 = 3", "mu0 = 4"))
     assert message in refusal("reproduce", "--protocol", "smoke", "--partitions", 9, *change)
     assert (RUN / "scores.csv").read_bytes() == before

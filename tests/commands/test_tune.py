@@ -3,9 +3,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from dalrssc_cli.datasets.partitions import Stream
-from dalrssc_cli.experiment import workers
-from dalrssc_cli.experiment.protocol import load_protocol
+from dalrssc_cli.experiment.partitions import Stream
+from dalrssc_cli.experiment.workers import local as workers
+from dalrssc_cli.protocols.protocol import load_protocol
 from tests.helpers import frame
 
 TUNE = ("tune", "--dataset", "digits", "--protocol", "smoke", "--partitions", 3, "--jobs", 1)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from dalrssc_cli.datasets.partitions import Partition, Split, Stream
-from dalrssc_cli.experiment import fitting, workers
+from dalrssc_cli.experiment import fitting
 from dalrssc_cli.experiment.fitting import PartitionData, Workload
-from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.experiment.partitions import Partition, Split, Stream
 from dalrssc_cli.experiment.task import Task, evaluate
+from dalrssc_cli.experiment.workers import local as workers
+from dalrssc_cli.method.settings import Settings
 from tests.helpers import subspaces
 
 X, CLASSES = subspaces(noise=0.3)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from dalrssc_cli.experiment import workers
+from dalrssc_cli.experiment.workers import local as workers
 from tests.helpers import frame
 
 V1 = Path(__file__).with_name("v1")

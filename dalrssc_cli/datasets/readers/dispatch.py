@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.datasets.idx import is_idx, read_idx
 from dalrssc_cli.datasets.readers import images
 from dalrssc_cli.datasets.readers.columns import read_table
 from dalrssc_cli.datasets.readers.excel import excel_grid
+from dalrssc_cli.datasets.readers.idx import is_idx, read_idx
 from dalrssc_cli.datasets.readers.matlab import matlab_variables
 from dalrssc_cli.datasets.readers.numpy_files import SOLE_ARRAY, npy_variables, npz_variables
 from dalrssc_cli.datasets.readers.options import LABEL_NAMES, NO_LABELS, ReadOptions

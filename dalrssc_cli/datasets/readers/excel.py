@@ -8,7 +8,7 @@ from zipfile import ZipFile
 
 import openpyxl
 
-from dalrssc_cli.datasets.limits import check_claimed_size
+from dalrssc_cli.datasets.readers.limits import check_claimed_size
 from dalrssc_cli.datasets.readers.numbers import detect_decimal
 from dalrssc_cli.datasets.readers.options import ReadOptions, listing
 from dalrssc_cli.datasets.readers.table import Grid

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.datasets.limits import check_claimed_size
+from dalrssc_cli.datasets.readers.limits import check_claimed_size
 from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions, listing
 from dalrssc_cli.errors import UserError
 

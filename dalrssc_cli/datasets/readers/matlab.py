@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import MatlabOpaque
 
-from dalrssc_cli.datasets.limits import check_claimed_size
+from dalrssc_cli.datasets.readers.limits import check_claimed_size
 from dalrssc_cli.datasets.readers.variables import Variables
 
 _DEEPEST = 4

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from dalrssc_cli.datasets.limits import LARGEST_ARRAY
+from dalrssc_cli.datasets.readers.limits import LARGEST_ARRAY
 from dalrssc_cli.datasets.readers.numbers import detect_decimal, is_number
 from dalrssc_cli.datasets.readers.options import ReadOptions
 from dalrssc_cli.datasets.readers.table import Grid, Row

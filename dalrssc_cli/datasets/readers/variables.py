@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.datasets.limits import check_claimed_size
+from dalrssc_cli.datasets.readers.limits import check_claimed_size
 from dalrssc_cli.datasets.readers.options import LABEL_NAMES, NO_LABELS, ReadOptions, listing
 from dalrssc_cli.errors import UserError
 

@@ -11,8 +11,8 @@ from sklearn.base import BaseEstimator
 
 from dalrssc_cli.method import defaults
 from dalrssc_cli.method.arrays import Array
-from dalrssc_cli.method.exponential_prox import ExponentialProx
-from dalrssc_cli.method.tabulate import apply_odd
+from dalrssc_cli.method.penalties.exponential_prox import ExponentialProx
+from dalrssc_cli.method.penalties.tabulate import apply_odd
 
 
 class Penalty(BaseEstimator, ABC):

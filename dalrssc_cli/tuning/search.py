@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dalrssc_cli.experiment.search_space import Point, Space
-from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.tuning.space import Point, Space
 
 _BUDGET_SHARES = (0.5, 0.2, 0.15, 0.15)
 _DRAWN_AT_RANDOM = 0.5  # of the first stage; the rest lies near the best so far

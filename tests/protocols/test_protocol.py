@@ -4,10 +4,10 @@ from typing import get_args
 import pytest
 
 from dalrssc_cli.commands import model_options, options
-from dalrssc_cli.datasets.features import EXTRACTORS
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.protocol import SHIPPED, load_protocol
-from dalrssc_cli.experiment.settings import SPLIT_KEYS, Settings
+from dalrssc_cli.features.images import EXTRACTORS
+from dalrssc_cli.method.settings import SPLIT_KEYS, Settings
+from dalrssc_cli.protocols.protocol import SHIPPED, load_protocol
 from tests.helpers import ROOT
 
 HEAD = "format_version = 1\n"

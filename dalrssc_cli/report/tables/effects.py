@@ -8,8 +8,16 @@ import pandas as pd
 from dalrssc_cli.experiment.audit import SEPARATOR
 from dalrssc_cli.experiment.significance import margin_of_mean
 from dalrssc_cli.experiment.store import Run
-from dalrssc_cli.report.layout import Cell, Section, Span, Table, cell, dataset_heading, signed
-from dalrssc_cli.report.summary import in_order, score_columns
+from dalrssc_cli.report.tables.layout import (
+    Cell,
+    Section,
+    Span,
+    Table,
+    cell,
+    dataset_heading,
+    signed,
+)
+from dalrssc_cli.report.tables.summary import in_order, score_columns
 
 _START = "none"
 

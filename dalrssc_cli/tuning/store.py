@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.method.settings import Settings
 
 FORMAT_VERSION = 1
 Result = tuple[float, float, bool]  # in-sample ACC, out-of-sample ACC, collapsed

@@ -9,15 +9,15 @@ import numpy as np
 
 from dalrssc_cli.console import note, progress
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.datasets.partitions import Partition, Stream
 from dalrssc_cli.experiment.fitting import Workload
-from dalrssc_cli.experiment.protocol import Methods
-from dalrssc_cli.experiment.search import Stage, Trial, count_solves, halving_stages, search
-from dalrssc_cli.experiment.search_space import Axes, Space
-from dalrssc_cli.experiment.settings import FEATURE_KEYS, Settings
+from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.task import SPLITS, Task
-from dalrssc_cli.experiment.trial_store import TrialStore, open_trials
-from dalrssc_cli.experiment.workers import Workers
+from dalrssc_cli.experiment.workers.local import Workers
+from dalrssc_cli.method.settings import FEATURE_KEYS, Settings
+from dalrssc_cli.protocols.protocol import Methods
+from dalrssc_cli.tuning.search import Stage, Trial, count_solves, halving_stages, search
+from dalrssc_cli.tuning.space import Axes, Space
+from dalrssc_cli.tuning.store import TrialStore, open_trials
 
 _SOLVES_A_TASK = 6  # enough to share the Gram matrix's decomposition, few enough to lose
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from rich.cells import cell_len
 
 from dalrssc_cli.report import escaping
-from dalrssc_cli.report.layout import BOLD_MARK, Cell, Span, Table
+from dalrssc_cli.report.tables.layout import BOLD_MARK, Cell, Span, Table
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _TEXT_WIDTH = 88

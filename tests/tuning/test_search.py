@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.search import Trial, count_solves, halving_stages, search
-from dalrssc_cli.experiment.search_space import Space, paper_axes, parse_axis
-from dalrssc_cli.experiment.settings import Settings
+from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.tuning.search import Trial, count_solves, halving_stages, search
+from dalrssc_cli.tuning.space import Space, paper_axes, parse_axis
 
 
 def test_the_papers_space():

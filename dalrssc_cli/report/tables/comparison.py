@@ -9,7 +9,7 @@ import pandas as pd
 
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.store import Run
-from dalrssc_cli.report.layout import (
+from dalrssc_cli.report.tables.layout import (
     Cell,
     Section,
     Span,
@@ -19,7 +19,7 @@ from dalrssc_cli.report.layout import (
     method_cell,
     signed,
 )
-from dalrssc_cli.report.summary import (
+from dalrssc_cli.report.tables.summary import (
     CELL_KEYS,
     COLUMNS,
     in_out_pairs,

@@ -11,10 +11,10 @@ import tomli_w
 
 from dalrssc_cli.datasets.named import PAPER_DATASETS
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.settings import INPUT_KEYS, Settings
+from dalrssc_cli.method.settings import INPUT_KEYS, Settings
 
 FORMAT_VERSION = 1
-SHIPPED = Path(__file__).with_name("protocols")
+SHIPPED = Path(__file__).parent
 ANY_DATASET = "*"
 BASELINES = ("kmeans", "knn-spectral")  # on offer in every protocol, and run only on request
 _RESERVED_NAMES = ("audit", "recorded", "tuning")  # other folders among the results

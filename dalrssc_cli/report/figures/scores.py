@@ -11,10 +11,10 @@ from matplotlib.patches import Patch
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.store import Run
 from dalrssc_cli.method.penalties import Exponential, Lp
-from dalrssc_cli.report.comparison import printed_table
-from dalrssc_cli.report.layout import dataset_title
-from dalrssc_cli.report.plotting import COLOURS, literal, panels
-from dalrssc_cli.report.summary import in_order, score_columns
+from dalrssc_cli.report.figures.plotting import COLOURS, literal, panels
+from dalrssc_cli.report.tables.comparison import printed_table
+from dalrssc_cli.report.tables.layout import dataset_title
+from dalrssc_cli.report.tables.summary import in_order, score_columns
 
 _PENALTIES = {
     r"$\ell_1$": (Lp(1), COLOURS[1], "--"),

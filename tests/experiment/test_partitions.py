@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dalrssc_cli.datasets.partitions import Partition, Split, Stream
 from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.partitions import Partition, Split, Stream
 
 CLASSES = np.arange(200) % 4
 

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from dalrssc_cli.experiment.examples import Example
 from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.graph import laplacian_spectrum
-from dalrssc_cli.report.layout import dataset_title
-from dalrssc_cli.report.plotting import COLOURS, MARKERS, colour, literal, panels
+from dalrssc_cli.report.figures.plotting import COLOURS, MARKERS, colour, literal, panels
+from dalrssc_cli.report.tables.layout import dataset_title
 
 _MOST_PIXELS = 340
 

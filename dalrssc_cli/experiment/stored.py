@@ -5,9 +5,9 @@ from pathlib import Path
 from dalrssc_cli.console import note
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.audit import audit_name
-from dalrssc_cli.experiment.protocol import protocol_name
 from dalrssc_cli.experiment.store import Run, read_runs
 from dalrssc_cli.files import checkout
+from dalrssc_cli.protocols.protocol import protocol_name
 
 _OWN = Path("results")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dalrssc_cli.datasets.limits import check_claimed_size
+from dalrssc_cli.datasets.readers.limits import check_claimed_size
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import open_unpacked
 

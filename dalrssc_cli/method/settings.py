@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from dalrssc_cli.datasets.partitions import Split
-from dalrssc_cli.datasets.whitening import Whitening
 from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.partitions import Split
+from dalrssc_cli.features.whitening import Whitening
 from dalrssc_cli.method.admm import SolverOptions, Stopping
 from dalrssc_cli.method.assignment import Assignment
 from dalrssc_cli.method.clustering import ClusterOptions

@@ -10,7 +10,14 @@ from dalrssc_cli.datasets.named import NAMED
 from dalrssc_cli.experiment import significance
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.store import Run
-from dalrssc_cli.report.layout import Cell, Section, Span, Table, dataset_heading, method_cell
+from dalrssc_cli.report.tables.layout import (
+    Cell,
+    Section,
+    Span,
+    Table,
+    dataset_heading,
+    method_cell,
+)
 
 REFERENCE = "h"
 CELL_KEYS = ["dataset", "method", "split", "metric"]

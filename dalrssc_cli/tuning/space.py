@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.settings import CLUSTER_KEYS, SPLIT_KEYS, Settings
+from dalrssc_cli.method.settings import CLUSTER_KEYS, SPLIT_KEYS, Settings
 
 Axes = dict[str, tuple[Any, ...]]
 Point = tuple[int, ...]  # a place on each axis that needs a solve

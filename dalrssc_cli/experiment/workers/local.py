@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
+"""Tasks in this process, or in local worker processes."""
 
 import os
 import shutil
@@ -17,9 +17,9 @@ import joblib
 import psutil
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
-from dalrssc_cli.datasets.partitions import Split
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.fitting import PRECISIONS, Workload
+from dalrssc_cli.experiment.partitions import Split
 from dalrssc_cli.experiment.task import Outcome, Task, evaluate
 from dalrssc_cli.memory import free_bytes, require_memory
 from dalrssc_cli.method.samples import bytes_for_fit

@@ -1,0 +1,1 @@
+"""scikit-learn transformers. They know nothing of files."""

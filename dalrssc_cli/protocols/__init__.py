@@ -1,0 +1,1 @@
+"""Protocol files: their reader, and those that ship."""
