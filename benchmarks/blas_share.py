@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import METHODS, fast_fit, first_partition
-from dalrssc_cli.experiment.fitting import PRECISIONS
+from benchmarks.speed import METHODS, first_partition
 from dalrssc_cli.method.arrays import Array
-from dalrssc_cli.method.samples import Samples
+from dalrssc_cli.method.fit import fit
+from dalrssc_cli.method.samples import PRECISIONS, Samples
 
 _NATIVE_LIBRARY = r"(blas|lapack|mkl)[^;()]*\.so"  # and not the name of this file
 
@@ -20,7 +20,7 @@ _NATIVE_LIBRARY = r"(blas|lapack|mkl)[^;()]*\.so"  # and not the name of this fi
 def profiled(X: Array, precision: str) -> None:
     samples = Samples(X, PRECISIONS[precision])
     for settings in METHODS.values():
-        fast_fit(samples, settings)
+        fit(samples, 20, settings, 0)
 
 
 def report(precision: str) -> None:

@@ -12,13 +12,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from dalrssc_cli import LRSSC
 from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-from dalrssc_cli.experiment.fitting import Workload
 from dalrssc_cli.experiment.partitions import Partition, Stream
-from dalrssc_cli.experiment.task import Task
+from dalrssc_cli.experiment.task import Task, Workload
 from dalrssc_cli.experiment.workers.local import LocalWorkers
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.method.settings import DEFAULTS, Settings
 from dalrssc_cli.protocols.protocol import BASELINES, Methods
 
 FILES = ("Yale_32x32.mat", "YaleB_32x32.mat", "UMIST.mat", "USPS_1854.mat")
@@ -35,10 +33,7 @@ def candidates() -> Methods:
 
 
 def contenders() -> Methods:
-    given = LRSSC().get_params() | LRSSC().set_params(penalty__scaled=True).penalty.get_params()
-    keys = ("delta", "n", "low_rank_weight", "mu0", "subspace_dim")
-    default = Settings(**{key: given[key] for key in keys})
-    return {"LRSSC": default} | {name: Settings(algorithm=name) for name in BASELINES}
+    return {"LRSSC": DEFAULTS} | {name: Settings(algorithm=name) for name in BASELINES}
 
 
 def accuracies(folder: Path, methods: Methods, stream: Stream, partitions: int) -> pd.DataFrame:

@@ -16,12 +16,13 @@ from benchmarks.measuring import print_machine, seconds
 from benchmarks.textbook import textbook_solve
 from dalrssc_cli import Exponential, Lp
 from dalrssc_cli.datasets.named import load_named
-from dalrssc_cli.experiment.fitting import PRECISIONS
-from dalrssc_cli.experiment.partitions import Partition, Split, Stream
-from dalrssc_cli.method.admm import SolverOptions, solve
+from dalrssc_cli.experiment.partitions import Partition, Stream
+from dalrssc_cli.method.admm import solve
 from dalrssc_cli.method.arrays import Array
-from dalrssc_cli.method.clustering import ClusterOptions, cluster
-from dalrssc_cli.method.samples import Samples
+from dalrssc_cli.method.clustering import cluster
+from dalrssc_cli.method.fit import fit
+from dalrssc_cli.method.penalties import make_penalty
+from dalrssc_cli.method.samples import PRECISIONS, Samples
 from dalrssc_cli.method.settings import Settings
 from dalrssc_cli.protocols.protocol import load_protocol
 
@@ -35,23 +36,25 @@ def fastest(contenders: dict[str, Callable[[], object]], rounds: int) -> dict[st
 
 def first_partition() -> Array:
     data = load_named("coil20", None)
-    rows, _ = Partition(0, Stream.REPORTED, 0).rows(data.classes, METHODS["h"].options(Split))
+    rows, _ = Partition(0, Stream.REPORTED, 0).rows(data.classes, METHODS["h"])
     return data.X[rows]
 
 
 def fast_fit(samples: Samples, settings: Settings) -> None:
-    C = solve(samples.gram, settings.make_penalty(), settings.options(SolverOptions)).C
-    cluster(samples, C, 20, settings.options(ClusterOptions), 0)
+    samples.solved.clear()  # or a later round would reuse the solve
+    fit(samples, 20, settings, 0)
 
 
 def textbook_fit(X: Array, samples: Samples, settings: Settings) -> None:
-    C, _ = textbook_solve(X, settings.make_penalty(), settings.options(SolverOptions))
-    cluster(samples, C, 20, settings.options(ClusterOptions), 0)
+    C, _ = textbook_solve(X, make_penalty(settings), settings)
+    cluster(samples, C, 20, settings, 0)
 
 
 def five_fits(X: Array) -> None:
     prepared = {name: Samples(X, dtype) for name, dtype in PRECISIONS.items()}
-    total = Counter({name: seconds(Samples, X, dtype) for name, dtype in PRECISIONS.items()})
+    total = Counter(
+        {name: seconds(lambda t: Samples(X, t).gram, t) for name, t in PRECISIONS.items()}
+    )
     for method, settings in METHODS.items():
         fits = {name: partial(fast_fit, samples, settings) for name, samples in prepared.items()}
         own = fastest(
@@ -65,7 +68,7 @@ def five_fits(X: Array) -> None:
 
 def h_against_l1(X: Array) -> None:
     gram = Samples(X, np.float64).gram
-    options = SolverOptions(low_rank_weight=0.3, mu0=3, max_iter=10, tol=0)
+    options = Settings(low_rank_weight=0.3, mu0=3, max_iter=10, tol=0)
     penalties = {"h": Exponential(30, 1.5), "l1": Lp(1)}
     times = fastest({name: partial(solve, gram, p, options) for name, p in penalties.items()}, 5)
     h, l1 = (time / options.max_iter for time in times.values())

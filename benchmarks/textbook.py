@@ -5,21 +5,21 @@ It is the baseline of the speed benchmark, and the tests' oracle for the fast so
 
 import numpy as np
 
-from dalrssc_cli.method.admm import SolverOptions
 from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.penalties import Penalty
+from dalrssc_cli.method.settings import Settings
 
 
-def textbook_solve(samples: Array, penalty: Penalty, options: SolverOptions) -> tuple[Array, int]:
+def textbook_solve(samples: Array, penalty: Penalty, settings: Settings) -> tuple[Array, int]:
     """C (N × N) for `samples` (N × D), and the number of iterations."""
     X = samples.T / np.linalg.norm(samples.astype(float), axis=1)
     gram, identity = X.T @ X, np.eye(len(samples))
     J, C, multiplier = (np.zeros_like(gram) for _ in range(3))
-    lam, tau, mu = options.low_rank_weight, 1 - options.low_rank_weight, options.mu0
-    for iteration in range(1, options.max_iter + 1):
+    lam, tau, mu = settings.low_rank_weight, 1 - settings.low_rank_weight, settings.mu0
+    for iteration in range(1, settings.max_iter + 1):
         previous = J
         J = np.linalg.inv(gram + mu * identity) @ (gram + mu * C - multiplier)  # (7)
-        if options.normalize_j:
+        if settings.normalize_j:
             J = J / np.linalg.norm(J, axis=0)
         M = J + multiplier / mu
         U, sigma, Vt = np.linalg.svd(M)
@@ -27,8 +27,8 @@ def textbook_solve(samples: Array, penalty: Penalty, options: SolverOptions) -> 
         C = lam * low_rank + tau * penalty.prox(M, tau / mu)  # (9), (10)
         np.fill_diagonal(C, 0)
         multiplier = multiplier + mu * (J - C)  # (11)
-        mu = min(options.rho * mu, options.mu_max)  # (12)
-        settled = options.stopping == "residual" or np.abs(J - previous).max() < options.tol
-        if np.abs(J - C).max() <= options.tol and settled:  # (13)
+        mu = min(settings.rho * mu, settings.mu_max)  # (12)
+        settled = settings.stopping == "residual" or np.abs(J - previous).max() < settings.tol
+        if np.abs(J - C).max() <= settings.tol and settled:  # (13)
             return C, iteration
-    return C, options.max_iter
+    return C, settings.max_iter

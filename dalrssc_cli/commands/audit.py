@@ -65,7 +65,8 @@ def audit(
             )
         offered = audited_methods(start.methods(data.name), other)
         name = audit_name(start.name, target.name)
-        plans.append(Plan(name, data, offered, wanted, partitions, seed, precision))
+        shipped = start.shipped, target.shipped
+        plans.append(Plan(name, data, offered, wanted, partitions, seed, precision, shipped))
     with options.open_workers(jobs, scheduler) as workers:
         runs = complete_all(plans, results_dir, workers)
     show_tables([audit_table(runs)], format_name, output)

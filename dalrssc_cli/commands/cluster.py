@@ -7,12 +7,12 @@ import click
 from dalrssc_cli.commands import model_options, options
 from dalrssc_cli.commands.output import check_writable, emit
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method import defaults
+from dalrssc_cli.method.settings import MAX_FIT_SAMPLES, Settings
 
 if TYPE_CHECKING:
     from dalrssc_cli.datasets.dataset import Dataset
-    from dalrssc_cli.method.estimator import LRSSC
-    from dalrssc_cli.method.settings import Settings
+    from dalrssc_cli.method.arrays import Array
+    from dalrssc_cli.method.clustering import Fit
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -29,8 +29,8 @@ _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 @click.option(
     "--max-fit-samples",
     type=options.COUNT,
-    default=defaults.MAX_FIT_SAMPLES,
-    help="With more samples, fit on a seeded sample of this size and assign the rest.",
+    default=MAX_FIT_SAMPLES.default,
+    help=MAX_FIT_SAMPLES.help,
 )
 @options.protocol("Take the settings from a protocol; options override it.", None)
 @click.option("--method", metavar="NAME", help="The protocol's method.  [default: its first]")
@@ -64,7 +64,6 @@ def cluster(
       dalrssc cluster faces/ -k 40 --image-shape 32x32 --protocol best --like orl
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load
-    from dalrssc_cli.experiment.own_data import make_estimator, prepare
     from dalrssc_cli.report.labels import labels_csv
 
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
@@ -81,22 +80,20 @@ def cluster(
     dataset = load(file, data_dir, ReadOptions(**rest))
     settings = _settings(values, dataset.name, protocol, method, like)
 
-    model = make_estimator(settings, k, max_fit_samples, seed)
-    _fit(model, prepare(dataset, settings, precision, max_fit_samples, seed))
-    emit(labels_csv(dataset, model.labels_), output)
-    _describe(dataset, model)
+    found, rows = _fit(dataset, k, settings, precision, max_fit_samples, seed)
+    emit(labels_csv(dataset, found.labels), output)
+    _describe(dataset, found, k)
     if plot:
         from dalrssc_cli.report.figures.graphs import clustering_figure
         from dalrssc_cli.report.figures.plotting import save
 
-        save(clustering_figure(model.affinity_matrix_, model.labels_[model.fit_indices_]), plot)
+        save(clustering_figure(found.affinity, found.labels[rows]), plot)
 
 
 def _settings(
     values: dict[str, Any], dataset: str, protocol: str | None, method: str | None, like: str | None
-) -> "Settings":
+) -> Settings:
     from dalrssc_cli.console import note
-    from dalrssc_cli.method.settings import Settings
     from dalrssc_cli.protocols.protocol import load_protocol
 
     given = {key: value for key, value in values.items() if model_options.was_given(key)}
@@ -105,40 +102,52 @@ def _settings(
         entry = chosen.entry_for(like, dataset)
         name, base = next(iter(chosen.select(entry, (method,) if method else ()).items()))
         note(f"Settings: {name} on {entry}, from the protocol {chosen.name}.")
-        values = base.model_dump() | given
-    settings = Settings.checked(values, "")
+        values = vars(base) | given
+    settings = Settings.checked(values)
+    if settings.algorithm != "lrssc":
+        raise UserError(f"{settings.algorithm} is a baseline for `reproduce`. Choose another.")
     if idle := [key for key in given if not settings.uses(key)]:
         raise UserError(f"--{idle[0]} has no effect with --penalty {settings.penalty}. Change one.")
     return settings
 
 
-def _fit(model: "LRSSC", X: Any) -> None:
-    from dalrssc_cli.console import note
-    from dalrssc_cli.method.diagnostics import EmptyGraphWarning
+def _fit(
+    dataset: "Dataset", k: int | None, settings: Settings, precision: str, most: int, seed: int
+) -> "tuple[Fit, Array]":
+    import numpy as np
 
+    from dalrssc_cli.console import note
+    from dalrssc_cli.datasets.feature_cache import features_of
+    from dalrssc_cli.method.diagnostics import EmptyGraphWarning
+    from dalrssc_cli.method.samples import PRECISIONS, learn_whitening
+    from dalrssc_cli.method.whole import fit_whole
+
+    X = features_of(dataset, settings.features)
+    X = learn_whitening(X[np.random.default_rng(seed).permutation(X.shape[0])[:most]], settings)(X)
     with warnings.catch_warnings():
         warnings.simplefilter("error", EmptyGraphWarning)
         warnings.showwarning = lambda message, *_, **__: note(
             f"Note: {model_options.with_option_names(str(message))}"
         )
         try:
-            model.fit(X)
+            return fit_whole(X, k, settings, PRECISIONS[precision], most, seed)[:2]
         except (ValueError, MemoryError, EmptyGraphWarning) as error:
             raise UserError(model_options.with_option_names(str(error))) from error
 
 
-def _describe(dataset: "Dataset", model: "LRSSC") -> None:
+def _describe(dataset: "Dataset", found: "Fit", k: int | None) -> None:
     from dalrssc_cli.console import note
     from dalrssc_cli.experiment.metrics import METRICS
 
-    if model.n_clusters is None:
+    count = found.labels.max() + 1
+    if k is None:
         note(
-            f"Estimated k = {model.n_clusters_} from the Laplacian's eigengap. That is a rough "
+            f"Estimated k = {count} from the Laplacian's eigengap. That is a rough "
             "guide: look at --plot, and give -k if you know it."
         )
-    note(f"Found {model.n_clusters_} clusters in {model.n_iter_} iterations.")
+    note(f"Found {count} clusters in {found.iterations} iterations.")
     if dataset.labels is not None:
         scores = (
-            f"{n.upper()} {100 * f(dataset.classes, model.labels_):.1f}" for n, f in METRICS.items()
+            f"{n.upper()} {100 * f(dataset.classes, found.labels):.1f}" for n, f in METRICS.items()
         )
         note(f"Against the true labels, in percent: {', '.join(scores)}")

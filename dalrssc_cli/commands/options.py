@@ -18,7 +18,6 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 COUNT = click.IntRange(min=1)
 SEED = click.IntRange(0, 2**32 - 1)
 COUNT.name = SEED.name = "integer"  # in help and errors, for click's "integer range"
-FEATURES = ("raw", "hog", "scattering", "scattering-fine")
 
 
 def command(summary: str) -> Callable[[Any], click.Command]:

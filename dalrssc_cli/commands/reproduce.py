@@ -59,6 +59,7 @@ def reproduce(
             partitions or chosen.partitions,
             seed,
             precision,
+            (chosen.shipped,),
         )
         for dataset in load_labelled(
             datasets or chosen.default_datasets(), data_dir, ReadOptions(**reading)

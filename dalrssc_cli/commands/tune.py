@@ -5,6 +5,7 @@ import click
 
 from dalrssc_cli.commands import options
 from dalrssc_cli.commands.output import check_writable, show_tables
+from dalrssc_cli.method.settings import TABLE
 
 
 @options.command("Choose the settings from labelled data.")
@@ -20,7 +21,7 @@ from dalrssc_cli.commands.output import check_writable, show_tables
 @click.option("--only-varied", is_flag=True, help="Search the --vary axes alone, not the paper's.")
 @click.option(
     "--features",
-    type=click.Choice(options.FEATURES),
+    type=click.Choice(TABLE["features"].choices),
     multiple=True,
     help="Image features to choose from. Repeat it for several.",
 )

@@ -1,1 +1,1 @@
-"""Where samples come from: named data sets, users' files, partitions and features."""
+"""Where samples come from: named data sets and users' files."""

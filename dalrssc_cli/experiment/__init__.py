@@ -1,1 +1,1 @@
-"""Protocols, and the running, storing and judging of experiments."""
+"""The running, storing and judging of experiments."""

@@ -3,7 +3,7 @@
 An audit is stored as a run whose methods are `h` and its variants `h: normalize_j` and so on.
 """
 
-from dalrssc_cli.method.settings import SPLIT_KEYS, Settings
+from dalrssc_cli.method.settings import SPLIT, Settings, keys_of
 from dalrssc_cli.protocols.protocol import Methods
 
 SEPARATOR = ": "
@@ -13,7 +13,7 @@ _EVERYTHING = "all at once"
 _GROUPS = {
     "operators": ("penalty", "p"),
     "stopping rule": ("stopping", "max_iter", "tol"),
-    "split": SPLIT_KEYS,
+    "split": keys_of(SPLIT),
     "centring and whitening": ("center", "whiten", "n_components"),
     "hyperparameters": ("delta", "n", "scaled", "low_rank_weight", "mu0"),
 }
@@ -40,7 +40,7 @@ def _variants(start: Settings, target: Settings) -> Methods:
     if start.n_neighbors and not target.n_neighbors and target.algorithm == "lrssc":
         target = target.changed(n_neighbors=target.subspace_dim)  # the target's d, not the start's
     changes: dict[str, dict[str, object]] = {}
-    for key, value in target:
+    for key, value in vars(target).items():
         if value != getattr(start, key):
             changes.setdefault(group_of.get(key, key), {})[key] = value
     variants = {switch: start.changed(**values) for switch, values in changes.items()}

@@ -1,17 +1,14 @@
 """Fits of a run's first partition, with the detail that scores.csv does not keep."""
 
-import warnings
 from dataclasses import dataclass
-from itertools import groupby
-
-from threadpoolctl import threadpool_limits
 
 from dalrssc_cli.console import progress
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.experiment.fitting import Fit, PartitionData, Workload
 from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.store import Record
+from dalrssc_cli.experiment.task import Task, Workload, fits
 from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.clustering import Fit
 
 
 @dataclass(frozen=True)
@@ -29,16 +26,12 @@ def example_of(record: Record, dataset: Dataset) -> Example | None:
     if not methods:
         return None
     workload = Workload.of(dataset, {settings.features for settings in methods.values()})
-    partition = Partition(record.seed, Stream.REPORTED, 0)
-    truths, fits = [], {}
-    # One thread, as in the run itself. More would also crawl while a run has the cores.
-    with threadpool_limits(1), progress(f"{dataset.name}: example fits", len(methods)) as advance:
-        for _, group in groupby(methods, lambda name: methods[name].input_key):
-            names = list(group)
-            data = PartitionData(workload, partition, methods[names[0]], record.precision)
-            truths.append(data.truth[0])
-            for name in names:
-                with warnings.catch_warnings(action="ignore"):  # the table's notes tell of them
-                    fits[name] = data.fit(methods[name])
-                advance(1)
-    return Example(dataset.name, truths[0], fits, next(iter(methods.values())).tol)
+    task = Task(Partition(record.seed, Stream.REPORTED, 0), methods, record.precision)
+    found = {}
+    with progress(f"{dataset.name}: example fits", len(methods)) as advance:
+        for fit, scores in fits(workload, task):
+            found[scores[0].method] = fit
+            advance(1)
+    first = next(iter(methods.values()))
+    truth = dataset.classes[task.partition.rows(dataset.classes, first)[0]]
+    return Example(dataset.name, truth, {name: found[name] for name in methods}, first.tol)

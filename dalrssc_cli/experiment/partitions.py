@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dalrssc_cli.errors import UserError
+from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.settings import Settings
 
 MOST_IN_SAMPLE = 1000  # where sizes are given as shares
 
@@ -18,34 +19,26 @@ class Stream(IntEnum):
     TUNING = 1
 
 
-@dataclass(frozen=True)
-class Split:
-    """Samples of each class: a count, or a share below 1. `classes` > 0 takes the first few."""
+def split_sizes(classes: Array, settings: Settings) -> tuple[Array, Array]:
+    """The number of in-sample and of out-of-sample rows for each class."""
+    available = np.bincount(classes)[: settings.classes or None]
+    shrink = 1.0
+    if settings.in_sample < 1:
+        shrink = min(1, MOST_IN_SAMPLE / (settings.in_sample * available.sum()))
 
-    in_sample: float
-    out_of_sample: float
-    classes: int = 0
+    def counts(size: float) -> Array:
+        wanted = size * shrink * available + 1e-9 if size < 1 else np.full_like(available, size)
+        return np.maximum(wanted.astype(np.intp), 1)
 
-    def sizes(self, classes: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """The number of in-sample and of out-of-sample rows for each class."""
-        available = np.bincount(classes)[: self.classes or None]
-        shrink = 1.0
-        if self.in_sample < 1:
-            shrink = min(1, MOST_IN_SAMPLE / (self.in_sample * available.sum()))
-
-        def counts(size: float) -> NDArray[np.intp]:
-            wanted = size * shrink * available + 1e-9 if size < 1 else np.full_like(available, size)
-            return np.maximum(wanted.astype(np.intp), 1)
-
-        inside, outside = counts(self.in_sample), counts(self.out_of_sample)
-        if (short := inside + outside > available).any():
-            first = short.argmax()
-            raise UserError(
-                f"A class has {available[first]} sample(s), but a partition takes {inside[first]} "
-                f"in sample and {outside[first]} out of sample. Remove the smallest classes, or "
-                "lower in_sample and out_of_sample in a protocol file."
-            )
-        return inside, outside
+    inside, outside = counts(settings.in_sample), counts(settings.out_of_sample)
+    if (short := inside + outside > available).any():
+        first = short.argmax()
+        raise UserError(
+            f"A class has {available[first]} sample(s), but a partition takes {inside[first]} "
+            f"in sample and {outside[first]} out of sample. Remove the smallest classes, or "
+            "lower in_sample and out_of_sample in a protocol file."
+        )
+    return inside, outside
 
 
 @dataclass(frozen=True)
@@ -64,12 +57,10 @@ class Partition:
     def kmeans_seed(self) -> int:
         return int(self._generator(1).integers(2**32))
 
-    def rows(
-        self, classes: NDArray[np.intp], split: Split
-    ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    def rows(self, classes: Array, settings: Settings) -> tuple[Array, Array]:
         generator = self._generator(0)
         inside, outside = [], []
-        for label, (n_in, n_out) in enumerate(zip(*split.sizes(classes), strict=True)):
+        for label, (n_in, n_out) in enumerate(zip(*split_sizes(classes, settings), strict=True)):
             members = generator.permutation(np.flatnonzero(classes == label))
             inside.append(members[:n_in])
             outside.append(members[n_in : n_in + n_out])

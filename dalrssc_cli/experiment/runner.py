@@ -1,17 +1,18 @@
 """Bring a stored run up to what was asked for, computing only what is missing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dalrssc_cli.console import note, progress
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.named import NAMED
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.fitting import Workload
-from dalrssc_cli.experiment.partitions import Partition, Split, Stream
+from dalrssc_cli.experiment.audit import SEPARATOR
+from dalrssc_cli.experiment.partitions import Partition, Stream, split_sizes
 from dalrssc_cli.experiment.store import Record, Run, locked, read_run, write_run
-from dalrssc_cli.experiment.task import Task
+from dalrssc_cli.experiment.task import Task, Workload
 from dalrssc_cli.experiment.workers.local import Workers
+from dalrssc_cli.method.settings import INPUT_KEYS
 from dalrssc_cli.protocols.protocol import Methods
 
 
@@ -24,6 +25,7 @@ class Plan:
     partitions: int
     seed: int
     precision: str
+    shipped: tuple[bool, ...]  # of the protocol, and for an audit of the one it switches to
 
     def folder(self, results_dir: Path) -> Path:
         return results_dir / self.protocol / self.dataset.name
@@ -31,11 +33,31 @@ class Plan:
 
 def complete_all(plans: list[Plan], results_dir: Path, workers: Workers) -> list[Run]:
     """The planned scores. Each partition is saved as it finishes."""
+    plans = [_as_stored(plan, plan.folder(results_dir)) for plan in plans]
     for plan in plans:  # fail now, and not after the data sets that come first
         for method in plan.wanted:
-            plan.offered[method].options(Split).sizes(plan.dataset.classes)
+            split_sizes(plan.dataset.classes, plan.offered[method])
         _resume(plan, plan.folder(results_dir))
     return [_complete(plan, results_dir, workers) for plan in plans]
+
+
+def _as_stored(plan: Plan, folder: Path) -> Plan:
+    """A run outlives a change to a shipped protocol: it goes on with the settings it stored."""
+    stored = run.record.methods if (run := read_run(folder)) else {}
+    changes = _changes(stored, plan.offered)
+    own_changed = _changes({m: s for m, s in stored.items() if SEPARATOR not in m}, plan.offered)
+    if not (changes and plan.shipped[0 if own_changed else -1]):
+        return plan
+    note(
+        f"The shipped protocol has changed since {folder} was begun ({changes[0]}). The run goes "
+        "on with the settings that it stored. To start afresh, move that folder away."
+    )
+    # New rows join on the stored partitions and features, and stored rows keep their variants.
+    same_input = next(iter(stored.values())).pick(INPUT_KEYS)
+    new = {m: s for m, s in plan.offered.items() if m.partition(SEPARATOR)[0] not in stored}
+    offered = stored | {m: s if SEPARATOR in m else s.changed(**same_input) for m, s in new.items()}
+    wanted = tuple(m for m in offered if m.partition(SEPARATOR)[0] in plan.wanted)
+    return replace(plan, offered=offered, wanted=wanted)
 
 
 def _complete(plan: Plan, results_dir: Path, workers: Workers) -> Run:
@@ -86,7 +108,9 @@ def _resume(plan: Plan, folder: Path) -> Run:
         }
     )
     run = read_run(folder) or Run(record.model_copy(update={"methods": {}}), [])
-    if differences := _differences(run.record, record):
+    keys = ("seed", "precision", "data_sha256")
+    old, new = ({key: getattr(r, key) for key in keys} for r in (run.record, record))
+    if differences := _differences(old, new) + _changes(run.record.methods, plan.offered):
         raise UserError(
             f"{folder} holds a run with other settings: {'; '.join(differences[:4])}. Nothing was "
             "changed. Use another --results-dir, or move that folder away."
@@ -100,14 +124,13 @@ def _resume(plan: Plan, folder: Path) -> Run:
     return run
 
 
-def _differences(stored: Record, asked: Record) -> list[str]:
-    pairs = {
-        key: (getattr(stored, key), getattr(asked, key))
-        for key in ("seed", "precision", "data_sha256")
-    }
-    for method, settings in stored.methods.items():
-        now = asked.methods.get(method, settings)
-        pairs |= {f"{method}.{key}": (value, getattr(now, key)) for key, value in settings}
+def _changes(stored: Methods, offered: Methods) -> list[str]:
     return [
-        f"{key} is {old} there and {new} here" for key, (old, new) in pairs.items() if old != new
+        f"{method}.{difference}"
+        for method, settings in stored.items()
+        for difference in _differences(vars(settings), vars(offered.get(method, settings)))
     ]
+
+
+def _differences(old: dict[str, object], new: dict[str, object]) -> list[str]:
+    return [f"{key} is {old[key]} there and {new[key]} here" for key in old if old[key] != new[key]]

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from filelock import FileLock, Timeout
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from dalrssc_cli.console import note
 from dalrssc_cli.datasets.dataset import Dataset
@@ -23,6 +23,10 @@ FORMAT_VERSION = 1
 _RECORD, _SCORES = "run.json", "scores.csv"
 
 
+def _checked(value: object) -> object:
+    return Settings.checked(value) if isinstance(value, dict) else value
+
+
 class Record(BaseModel):
     """The content of run.json."""
 
@@ -33,7 +37,7 @@ class Record(BaseModel):
     precision: Literal["double", "single"]
     data_sha256: str
     files_sha256: dict[str, str] = {}
-    methods: dict[str, Settings]
+    methods: dict[str, Annotated[Settings, BeforeValidator(_checked)]]
     environments: list[dict[str, str]] = []
 
     def check_data(self, dataset: Dataset) -> None:

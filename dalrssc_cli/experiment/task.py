@@ -3,18 +3,25 @@
 import threading
 import time
 import warnings
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 from threadpoolctl import threadpool_limits
 
-from dalrssc_cli.experiment.fitting import PartitionData, Workload
+from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.partitions import Partition
 from dalrssc_cli.experiment.provenance import environment
+from dalrssc_cli.method.arrays import Array, Matrix
+from dalrssc_cli.method.clustering import Fit
 from dalrssc_cli.method.diagnostics import EmptyGraphWarning
+from dalrssc_cli.method.fit import fit
+from dalrssc_cli.method.samples import PRECISIONS, Samples, learn_whitening
 from dalrssc_cli.method.settings import Settings
 
 SPLITS = ("in", "out")
@@ -40,6 +47,18 @@ class Score(BaseModel, frozen=True):
 
 
 @dataclass(frozen=True)
+class Workload:
+    """All that a worker needs of a data set."""
+
+    classes: Array
+    features: dict[str, Matrix]
+
+    @classmethod
+    def of(cls, dataset: Dataset, kinds: Set[str]) -> "Workload":
+        return cls(dataset.classes, {kind: features_of(dataset, kind) for kind in sorted(kinds)})
+
+
+@dataclass(frozen=True)
 class Task:
     partition: Partition
     methods: dict[str, Settings]
@@ -53,36 +72,49 @@ class Outcome:
 
 
 def evaluate(workload: Workload, task: Task) -> Outcome:
-    """One thread a task keeps workers from crowding each other and scores free of `--jobs`."""
-    scores = []
+    return Outcome([s for _, pair in fits(workload, task) for s in pair], environment())
+
+
+def fits(workload: Workload, task: Task) -> Iterator[tuple[Fit, list[Score]]]:
+    """Each method's fit and scores. A fit sees the number of classes, never the classes.
+
+    One thread a task keeps workers from crowding each other and scores free of `--jobs`.
+    """
     ordered = sorted(task.methods.items(), key=lambda item: item[1].solve_key)
     with _ONE_AT_A_TIME, threadpool_limits(1):
         for _, same_input in groupby(ordered, lambda item: item[1].input_key):
             methods = dict(same_input)
             first = next(iter(methods.values()))
-            data = PartitionData(workload, task.partition, first, task.precision)
-            for method, settings in methods.items():
-                scores += _score(data, method, settings, task.partition.index)
-    return Outcome(scores, environment())
+            rows = task.partition.rows(workload.classes, first)
+            inside, outside = (workload.features[first.features][part] for part in rows)
+            whiten = learn_whitening(inside, first)
+            samples = Samples(whiten(inside), PRECISIONS[task.precision])
+            outside, truth = whiten(outside), [workload.classes[part] for part in rows]
+            for method in methods:
+                yield _scored(task, method, samples, outside, truth)
 
 
-def _score(data: PartitionData, method: str, settings: Settings, index: int) -> list[Score]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        start = time.perf_counter()
-        fit = data.fit(settings)
-        seconds = time.perf_counter() - start + fit.reused_seconds
+def _scored(
+    task: Task, method: str, samples: Samples, outside: Matrix, truth: list[Array]
+) -> tuple[Fit, list[Score]]:
+    settings = task.methods[method]
+    start = time.perf_counter()
+    if settings.solve_key in samples.solved:  # an earlier method paid for the solve
+        start -= samples.solved[settings.solve_key].seconds
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = fit(samples, len(np.unique(truth[0])), settings, task.partition.kmeans_seed)
+        labels = found.labels, found.rule.predict(outside)
     facts = {
         "method": method,
-        "partition": index,
-        "iterations": fit.iterations,
-        "converged": fit.converged,
-        "seconds": round(seconds, 3),
+        "partition": task.partition.index,
+        "iterations": found.iterations,
+        "converged": found.solution is None or found.solution.converged,
+        "seconds": round(time.perf_counter() - start, 3),
         "collapsed": any(warning.category is EmptyGraphWarning for warning in caught),
     }
-    return [
+    return found, [
         Score.model_validate(
-            facts | {"split": split} | {n: round(f(truth, found), 10) for n, f in METRICS.items()}
+            facts | {"split": split} | {n: round(f(*pair), 10) for n, f in METRICS.items()}
         )
-        for split, truth, found in zip(SPLITS, data.truth, (fit.inside, fit.outside), strict=True)
+        for split, *pair in zip(SPLITS, truth, labels, strict=True)
     ]

@@ -6,11 +6,10 @@ import numpy as np
 
 from dalrssc_cli.console import progress
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.experiment.fitting import Workload
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.store import Run
-from dalrssc_cli.experiment.task import Task
+from dalrssc_cli.experiment.task import Task, Workload
 from dalrssc_cli.experiment.workers.local import Workers
 
 _ROUNDING = 1e-6

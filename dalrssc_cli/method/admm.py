@@ -1,27 +1,13 @@
 """The solver of problem (4): ADMM with a proximal average, equations (7) to (13)."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.linalg import GramSpectrum, threshold_singular_values
 from dalrssc_cli.method.penalties import Penalty
-
-Stopping: TypeAlias = Literal["two-part", "residual"]
-
-
-@dataclass(frozen=True)
-class SolverOptions:
-    low_rank_weight: float  # λ; the sparse term has τ = 1 − λ
-    mu0: float
-    rho: float = 3
-    mu_max: float = 1e6
-    tol: float = 1e-4
-    max_iter: int = 100
-    normalize_j: bool = True
-    stopping: Stopping = "two-part"
+from dalrssc_cli.method.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -29,32 +15,33 @@ class Solution:
     C: Array  # N × N; column j expresses sample j
     residuals: Array  # iterations × 2: max|J − C| and max|J − previous J|
     converged: bool
+    seconds: float = 0
 
 
-def solve(gram: GramSpectrum, penalty: Penalty, options: SolverOptions) -> Solution:
+def solve(gram: GramSpectrum, penalty: Penalty, settings: Settings) -> Solution:
     """Iterate from C = Λ = 0, in the precision of `gram`. U stands for Λ/μ."""
     J, C, U = (np.zeros((gram.size, gram.size), gram.dtype) for _ in range(3))
-    mu = float(options.mu0)
+    mu = settings.mu0
     residuals: list[tuple[float, float]] = []
     converged = False
-    while not converged and len(residuals) < options.max_iter:
+    while not converged and len(residuals) < settings.max_iter:
         previous_J, J = J, gram.update_j(C - U, mu)  # (7)
-        if options.normalize_j:
+        if settings.normalize_j:
             _normalize_columns(J)
         movement = _largest(J - previous_J)
         del previous_J, C  # room for the decomposition
 
         M = np.add(J, U, out=U)
-        C = _proximal_average(M, penalty, float(options.low_rank_weight), mu)  # (8) to (10)
+        C = _proximal_average(M, penalty, settings.low_rank_weight, mu)  # (8) to (10)
         U = np.subtract(M, C, out=M)  # (11)
-        next_mu = float(min(options.rho * mu, options.mu_max))  # (12)
+        next_mu = min(settings.rho * mu, settings.mu_max)  # (12)
         U *= mu / next_mu
         mu = next_mu
 
         gap = _largest(J - C)
         residuals.append((gap, movement))
-        settled = options.stopping == "residual" or movement < options.tol
-        converged = gap <= options.tol and settled  # (13)
+        settled = settings.stopping == "residual" or movement < settings.tol
+        converged = gap <= settings.tol and settled  # (13)
     return Solution(C, np.array(residuals), converged)
 
 

@@ -1,7 +1,6 @@
 """Out-of-sample assignment: rules that give a new sample one of the clusters found."""
 
 from abc import ABC, abstractmethod
-from typing import Literal, TypeAlias
 
 import numpy as np
 from sklearn.linear_model import ridge_regression
@@ -16,13 +15,15 @@ from dalrssc_cli.method.arrays import (
     unit_rows,
 )
 from dalrssc_cli.method.linalg import SymmetricEigen
-
-Assignment: TypeAlias = Literal["subspace", "regression"]
+from dalrssc_cli.method.settings import Settings
 
 _RIDGE = 0.1
 
 
 class Rule(ABC):
+    def predict(self, X: Matrix) -> Array:
+        return self.nearest(X)[0]
+
     def nearest(self, X: Matrix) -> tuple[Array, Array]:
         """For each row of X (M × D), the nearest cluster and the squared distance to it."""
         labels, distances = np.empty(X.shape[0], np.intp), np.empty(X.shape[0])
@@ -36,16 +37,18 @@ class Rule(ABC):
         """Squared distances (k × M) of unit-length samples to the clusters."""
 
 
-def fit_rule(assignment: Assignment, unit: Matrix, labels: Array, dim: int) -> Rule:
+def fit_rule(unit: Matrix, labels: Array, settings: Settings) -> Rule:
     """`unit` is N × D. Labels run from 0 without gaps, and negative ones are left out."""
-    return Subspaces(unit, labels, dim) if assignment == "subspace" else Regression(unit, labels)
+    return {"subspace": Subspaces, "regression": Regression}[settings.assignment](
+        unit, labels, settings
+    )
 
 
 def extend_labels(rule: Rule, X: Matrix, fitted: Array, labels: Array) -> Array:
     """Labels for all rows of X, given the `labels` of the rows `fitted`."""
     if len(fitted) == X.shape[0]:
         return labels
-    result = rule.nearest(X)[0]
+    result = rule.predict(X)
     overruled = np.flatnonzero(result[fitted] != labels)
     if overruled.size:  # their copies follow them, not the rule
         originals = unit_rows(X[fitted[overruled]])
@@ -59,8 +62,8 @@ def extend_labels(rule: Rule, X: Matrix, fitted: Array, labels: Array) -> Array:
 class Subspaces(Rule):
     """The rule behind Table I: each cluster's mean and `dim` leading principal directions."""
 
-    def __init__(self, unit: Matrix, labels: Array, dim: int) -> None:
-        dim = min(dim, unit.shape[1] - 1)  # the whole space would fit every sample
+    def __init__(self, unit: Matrix, labels: Array, settings: Settings) -> None:
+        dim = min(settings.subspace_dim, unit.shape[1] - 1)  # the whole space fits any sample
         self._flats = [
             _principal_flat(unit[np.flatnonzero(labels == label)], dim)
             for label in range(labels.max() + 1)
@@ -83,7 +86,7 @@ class Regression(Rule):
     It learns from all clusters at once, which helps where each has too few members for a subspace.
     """
 
-    def __init__(self, unit: Matrix, labels: Array) -> None:
+    def __init__(self, unit: Matrix, labels: Array, settings: Settings) -> None:
         placed = np.flatnonzero(labels >= 0)
         indicators = np.eye(labels.max() + 1)[labels[placed]]
         weights = ridge_regression(unit[placed], indicators, _RIDGE, solver="cholesky")

@@ -1,38 +1,36 @@
 """Everything after the solver: representation → graph → labels → out-of-sample rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from dalrssc_cli.method import graph
-from dalrssc_cli.method.arrays import Array
-from dalrssc_cli.method.assignment import Assignment, Rule, fit_rule
+from dalrssc_cli.method.admm import Solution
+from dalrssc_cli.method.arrays import Array, Matrix
+from dalrssc_cli.method.assignment import fit_rule
 from dalrssc_cli.method.diagnostics import EmptyGraphWarning, warn
-from dalrssc_cli.method.kmeans import KMeansInit
 from dalrssc_cli.method.samples import Samples
+from dalrssc_cli.method.settings import Settings
 
 
 @dataclass(frozen=True)
-class ClusterOptions:
-    subspace_dim: int
-    n_neighbors: int | None = None  # entries kept by (14); None means subspace_dim, as in the paper
-    kmeans_init: KMeansInit = "greedy"
-    assignment: Assignment = "subspace"
+class Fit:
+    """What any algorithm gives. A baseline has neither a graph nor a solution."""
 
-
-@dataclass(frozen=True)
-class Clustering:
-    labels: Array  # (N,), numbered in order of first appearance
-    affinity: Array  # N × N
-    rule: Rule
-    unlinked: Array  # the rows that have no edge
+    labels: Array  # (N,), from 0
+    rule: Any  # its `predict` labels new samples
+    affinity: Matrix = None  # N × N
+    unlinked: Array = field(default_factory=lambda: np.empty(0, np.intp))  # rows with no edge
+    solution: Solution | None = None
+    iterations: int = 0
 
 
 def cluster(
-    samples: Samples, C: Array, n_clusters: int | None, options: ClusterOptions, seed: int
-) -> Clustering:
+    samples: Samples, C: Array, n_clusters: int | None, settings: Settings, seed: int
+) -> Fit:
     """Cluster by C, as the solver returned it. None estimates `n_clusters`."""
-    A = graph.affinity(samples.with_alone(C), options.n_neighbors or options.subspace_dim)
+    A = graph.affinity(samples.with_alone(C), settings.n_neighbors or settings.subspace_dim)
     unlinked = A.sum(axis=0) == 0
     k = n_clusters or graph.estimate_n_clusters(A)
 
@@ -43,7 +41,7 @@ def cluster(
         labels, unlinked = np.zeros(len(A), np.intp), np.zeros(len(A), bool)
     else:
         portable = C.dtype == np.float64  # only double promises the same labels on every CPU
-        labels = graph.spectral_labels(A, k, options.kmeans_init, seed, break_ties=portable)
+        labels = graph.spectral_labels(A, k, settings.kmeans_init, seed, break_ties=portable)
     labels = _renumber(labels)
     if labels.max() + 1 < k and A.any() | (k >= len(A)):
         warn(
@@ -52,13 +50,13 @@ def cluster(
         )
 
     distinct = samples.unit[samples.distinct]
-    rule = fit_rule(options.assignment, distinct, labels, options.subspace_dim)
+    rule = fit_rule(distinct, labels, settings)
     unplaced = np.flatnonzero(labels == graph.UNPLACED)
     if unplaced.size:
-        labels[unplaced] = rule.nearest(distinct[unplaced])[0]
+        labels[unplaced] = rule.predict(distinct[unplaced])
     copies = samples.stand_in
     A = A[np.ix_(copies, copies)] if len(copies) > len(A) else A
-    return Clustering(labels[copies], A, rule, np.flatnonzero(unlinked[copies]))
+    return Fit(labels[copies], rule, A, np.flatnonzero(unlinked[copies]))
 
 
 def _renumber(labels: Array) -> Array:

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dalrssc_cli.method.arrays import Array, unit_rows
 from dalrssc_cli.method.diagnostics import warn
-from dalrssc_cli.method.kmeans import KMeansInit, kmeans
+from dalrssc_cli.method.kmeans import kmeans
 from dalrssc_cli.method.linalg import SymmetricEigen
 
 UNPLACED = -1
@@ -49,7 +49,7 @@ def estimate_n_clusters(A: Array) -> int:
 
 
 def spectral_labels(
-    A: Array, n_clusters: int, kmeans_init: KMeansInit, seed: int, break_ties: bool = True
+    A: Array, n_clusters: int, kmeans_init: str, seed: int, break_ties: bool = True
 ) -> Array:
     """A label for each node of A (n × n), or UNPLACED where the graph cannot tell."""
     labels = np.full(len(A), UNPLACED)

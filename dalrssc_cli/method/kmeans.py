@@ -2,7 +2,6 @@
 
 import warnings
 from functools import partial
-from typing import Literal, TypeAlias
 
 import numpy as np
 from sklearn.cluster import KMeans
@@ -10,12 +9,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dalrssc_cli.method.arrays import Array, squared_norms
 
-KMeansInit: TypeAlias = Literal["greedy", "plain"]
-
 _RESTARTS = 10
 
 
-def kmeans(points: Array, init: KMeansInit, seed: int) -> Array:
+def kmeans(points: Array, init: str, seed: int) -> Array:
     """Labels (n,) of the best of ten runs, with as many clusters as `points` (n × k) has axes."""
     k = points.shape[1]
     seeding = partial(seed_centres, candidates=1 if init == "plain" else 2 + int(np.log(k)))

@@ -1,12 +1,21 @@
 """Samples made ready for the solver: unit length, without copies, with XᵀX decomposed."""
 
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.features.whitening import Whitening
+from dalrssc_cli.memory import require_memory
 from dalrssc_cli.method.arrays import COSINE_ROUNDING, Array, Matrix, dense, unit_rows
 from dalrssc_cli.method.linalg import GramSpectrum
+from dalrssc_cli.method.settings import Settings
 
+PRECISIONS = {"double": np.float64, "single": np.float32}
 _SQUARE_ARRAYS = 10  # the most that a fit holds at once
 
 
@@ -14,6 +23,22 @@ def bytes_for_fit(X: Matrix, n_samples: int, dtype: DTypeLike) -> int:
     """An upper estimate of the memory that a fit on `n_samples` rows of X takes."""
     width = 2 * X.nnz // X.shape[0] if sparse.issparse(X) else X.shape[1]
     return n_samples * (_SQUARE_ARRAYS * n_samples * np.dtype(dtype).itemsize + 3 * width * 8)
+
+
+def learn_whitening(X: Matrix, settings: Settings) -> Callable[[Matrix], Matrix]:
+    """The centring, PCA and whitening that the settings ask for, as learned from X."""
+    if not (settings.center or settings.whiten or settings.n_components):
+        return lambda X: X
+    if sparse.issparse(X):
+        raise UserError("Centring, whitening and PCA would make sparse data dense. Leave them out.")
+    count = settings.n_components or None
+    whitening = Whitening(settings.whiten, n_components=count, center=settings.center).fit(X)
+
+    def transform(X: Matrix) -> Matrix:
+        require_memory(3 * 8 * X.size, "Centring and whitening", "Leave them out.")
+        return whitening.transform(X)
+
+    return transform
 
 
 class Samples:
@@ -28,7 +53,7 @@ class Samples:
         distinct: (n,), the first row on each line.
         stand_in: (N,), for each row its place in `distinct`.
         alone: (n,), true for a zero sample or one orthogonal to all others.
-        gram: the spectrum of the Gram matrix of the distinct samples that are not alone.
+        solved: the last solution, under its settings' `solve_key`.
     """
 
     def __init__(self, X: Matrix, dtype: DTypeLike) -> None:
@@ -42,7 +67,13 @@ class Samples:
         self.alone = np.count_nonzero(np.abs(gram) > COSINE_ROUNDING, axis=1) <= 1
         if self.alone.any():
             gram = np.zeros((1, 1)) if self.alone.all() else gram[np.ix_(~self.alone, ~self.alone)]
-        self.gram = GramSpectrum(gram.astype(dtype, copy=False), rank_bound=X.shape[1])
+        self._gram = gram.astype(dtype, copy=False)
+        self.solved: dict[object, Any] = {}
+
+    @cached_property
+    def gram(self) -> GramSpectrum:
+        """The spectrum of the Gram matrix of the distinct samples that are not alone."""
+        return GramSpectrum(vars(self).pop("_gram"), rank_bound=self.unit.shape[1])
 
     def with_alone(self, C: Array) -> Array:
         """The solver's C spread to n × n, with zeros for the samples that are alone."""

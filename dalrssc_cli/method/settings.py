@@ -1,132 +1,107 @@
-"""Everything that decides the score of one method on one data set."""
+"""Every setting, declared once.
+
+The protocols' keys, the options of `cluster` and the estimator's checks follow from this table.
+It imports no numerics, so that `--help` can show it at once.
+"""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
-from fractions import Fraction
-from typing import Annotated, Any, Literal, Self, TypeVar
-
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from typing import Any, Literal, Self
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.partitions import Split
-from dalrssc_cli.features.whitening import Whitening
-from dalrssc_cli.method.admm import SolverOptions, Stopping
-from dalrssc_cli.method.assignment import Assignment
-from dalrssc_cli.method.clustering import ClusterOptions
-from dalrssc_cli.method.kmeans import KMeansInit
-from dalrssc_cli.method.penalties import Exponential, Lp, Penalty, PublishedLp, exact_exponent
+from dalrssc_cli.method.setting import Setting, Stage, number
 
-_Options = TypeVar("_Options", Split, SolverOptions, ClusterOptions)
-_Positive = Annotated[float, Field(gt=0)]
-_Share = Annotated[float, Field(ge=0, le=1)]
-_Count = Annotated[int, Field(ge=1)]
-_CountOrZero = Annotated[int, Field(ge=0)]
+SPLIT, FEATURES, ALGORITHM, PENALTY, SOLVE, CLUSTER = Stage
 
-PENALTIES: dict[str, tuple[type[Penalty], tuple[str, ...]]] = {
-    "exponential": (Exponential, ("delta", "n", "scaled")),
-    "lp": (Lp, ("p",)),
-    "published-lp": (PublishedLp, ("p",)),
-}
-
-# The stages of a fit. Fits that agree up to a stage share its result.
-SPLIT_KEYS = tuple(field.name for field in fields(Split))
-FEATURE_KEYS = ("features", "center", "whiten", "n_components")
-INPUT_KEYS = SPLIT_KEYS + FEATURE_KEYS
-CLUSTER_KEYS = tuple(field.name for field in fields(ClusterOptions))
-
-_BASELINE_KEYS = {"kmeans": (), "knn-spectral": ("n_neighbors", "subspace_dim", "assignment")}
+_OURS = {"algorithm": ("lrssc",)}
+_ANY_GRAPH = {"algorithm": ("lrssc", "knn-spectral")}
+_H = _OURS | {"penalty": ("exponential",)}
+_LP = _OURS | {"penalty": ("lp", "published-lp")}
+_COUNT_OR_SHARE = (
+    "a whole number of samples, or a share below 1",
+    lambda size: size if size > 0 and (size < 1 or size % 1 == 0) else None,
+)
+_EXPONENT = (
+    "0, 1/2, 2/3 or 1",
+    lambda p: next((exact for exact in (0.0, 1 / 2, 2 / 3, 1.0) if abs(p - exact) < 1e-3), None),
+)
 
 
-class Settings(BaseModel):
-    """The keys of a protocol file (docs/protocols.md).
+def _key(default: Any, stage: Stage, help: str, **rules: Any) -> Any:
+    rules.setdefault("when", _OURS if stage in (PENALTY, SOLVE, CLUSTER) else {})
+    return field(default=default, metadata={"stage": stage, "help": help, **rules})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All that decides the labels of one method on one data set.
 
     Stored files rely on these defaults, so they never change, and a new key's default must keep
     the old behaviour.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+    in_sample: float = _key(0.7, SPLIT, "Samples of a class to fit.", exact=_COUNT_OR_SHARE)
+    out_of_sample: float = _key(0.3, SPLIT, "Samples of a class to assign.", exact=_COUNT_OR_SHARE)
+    classes: int = _key(0, SPLIT, "Use only the first so many classes; 0 means all.", least=0)
 
-    in_sample: _Positive = 0.7
-    out_of_sample: _Positive = 0.3
-    classes: _CountOrZero = 0
+    features: Literal["raw", "hog", "scattering", "scattering-fine"] = _key(
+        "raw", FEATURES, "Image features."
+    )
+    center: bool = _key(False, FEATURES, "Subtract the mean sample.")
+    whiten: float = _key(0.0, FEATURES, "From 0 (not at all) to 1 (fully).", least=0, most=1)
+    n_components: int = _key(0, FEATURES, "Principal components to keep; 0 means all.", least=0)
 
-    features: Literal["raw", "hog", "scattering", "scattering-fine"] = "raw"
-    center: bool = False
-    whiten: _Share = 0
-    n_components: _CountOrZero = 0
+    algorithm: Literal["lrssc", "kmeans", "knn-spectral"] = _key(
+        "lrssc", ALGORITHM, "The paper's, or a baseline."
+    )
+    # The estimator puts its penalty object here in place of a name.
+    penalty: Literal["exponential", "lp", "published-lp"] = _key(
+        "exponential", PENALTY, "The paper's h, or S_p/ℓ_p: exact, or as behind Table I."
+    )
+    delta: float = _key(30.0, PENALTY, "δ of h.", when=_H)
+    n: float = _key(1.5, PENALTY, "n of h.", least=1, when=_H)
+    scaled: bool = _key(True, PENALTY, "h/δ, or h itself.", when=_H, off="unscaled")
+    p: float = _key(1.0, PENALTY, "p of S_p/ℓ_p: 0, 1/2, 2/3 or 1.", exact=_EXPONENT, when=_LP)
 
-    algorithm: Literal["lrssc", "kmeans", "knn-spectral"] = "lrssc"
-    penalty: Literal["exponential", "lp", "published-lp"] = "exponential"
-    delta: _Positive = 30
-    n: Annotated[float, Field(ge=1)] = 1.5
-    scaled: bool = True
-    p: float = 1
-    low_rank_weight: _Share = 0
-    mu0: _Positive = 3
-    rho: Annotated[float, Field(ge=1)] = 3
-    mu_max: _Positive = 1e6
-    tol: _Positive = 1e-4
-    max_iter: _Count = 100
-    normalize_j: bool = True
-    stopping: Stopping = "two-part"
+    low_rank_weight: float = _key(0.0, SOLVE, "λ; the sparse term has τ = 1 − λ.", least=0, most=1)
+    mu0: float = _key(3.0, SOLVE, "The first μ. A larger one lowers the thresholds λ/μ and τ/μ.")
+    rho: float = _key(3.0, SOLVE, "The factor by which μ grows in (12).", least=1)
+    mu_max: float = _key(1e6, SOLVE, "The largest μ.")
+    tol: float = _key(1e-4, SOLVE, "ε of the stopping rule (13).")
+    max_iter: int = _key(100, SOLVE, "The iteration cap.", least=1)
+    normalize_j: bool = _key(True, SOLVE, "Scale J's columns to unit length, as for Table I.")
+    stopping: Literal["two-part", "residual"] = _key(
+        "two-part", SOLVE, "'residual' is (13); 'two-part' also waits for J to settle."
+    )
 
-    subspace_dim: _Count = 10
-    n_neighbors: _CountOrZero = 0
-    kmeans_init: KMeansInit = "greedy"
-    assignment: Assignment = "subspace"
-
-    @field_validator("p", "delta", mode="before")
-    @classmethod
-    def _read_fraction(cls, value: object) -> object:
-        try:
-            return float(Fraction(value)) if isinstance(value, str) else value
-        except (ValueError, ZeroDivisionError):
-            return value
-
-    @field_validator("p")
-    @classmethod
-    def _exact_p(cls, value: float) -> float:
-        return exact_exponent(value)
-
-    @field_validator("in_sample", "out_of_sample")
-    @classmethod
-    def _count_or_share(cls, value: float) -> float:
-        if value > 1 and value % 1:
-            raise ValueError("give a whole number of samples, or a share below 1")
-        return int(value) if value >= 1 else value
+    subspace_dim: int = _key(10, CLUSTER, "d, a cluster's dimension.", least=1, when=_ANY_GRAPH)
+    n_neighbors: int = _key(
+        0, CLUSTER, "The entries of a column that (14) keeps; 0 means d.", least=0, when=_ANY_GRAPH
+    )
+    kmeans_init: Literal["greedy", "plain"] = _key("greedy", CLUSTER, "k-means++ seeding.")
+    assignment: Literal["subspace", "regression"] = _key(
+        "subspace", CLUSTER, "How samples outside the fit get a cluster.", when=_ANY_GRAPH
+    )
 
     @classmethod
-    def checked(cls, values: Mapping[str, Any], where: str) -> Self:
-        """Settings from a user's values. A mistake names its key after the prefix `where`."""
-        try:
-            return cls(**values)
-        except ValidationError as error:
-            problem = error.errors()[0]
-        key = str(problem["loc"][0])
-        if problem["type"] == "extra_forbidden":
-            close = get_close_matches(key, cls.model_fields, 1)
-            hint = f"Did you mean {close[0]}? " if close else ""
-            known = ", ".join(cls.model_fields)
-            raise UserError(f"{where}{key} is not a setting. {hint}The settings are: {known}.")
-        reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
-        raise UserError(f"{where}{key} = {problem['input']!r} is not valid: {reason}.")
+    def checked(cls, values: Mapping[str, Any], where: str = "") -> Self:
+        """Settings from a file or a command. A mistake names its key after the prefix `where`."""
+        return cls(**{key: _read(key, value, where) for key, value in values.items()})
 
     def changed(self, **values: Any) -> Self:
-        return self.checked(self.model_dump() | values, "")
+        return self.checked(vars(self) | values)
 
     def pick(self, keys: tuple[str, ...]) -> dict[str, Any]:
         return {key: getattr(self, key) for key in keys}
 
+    def unusual(self) -> dict[str, Any]:
+        """The keys that differ from their defaults."""
+        return {key: value for key, value in vars(self).items() if value != TABLE[key].default}
+
     def uses(self, key: str) -> bool:
         """Whether the key has any effect on this method."""
-        if self.algorithm != "lrssc":
-            return key in INPUT_KEYS + _BASELINE_KEYS[self.algorithm]
-        of_any_penalty = any(key in keys for _, keys in PENALTIES.values())
-        return not of_any_penalty or key in PENALTIES[self.penalty][1]
-
-    def options(self, kind: type[_Options]) -> _Options:
-        return kind(**self.pick(tuple(field.name for field in fields(kind))))
+        return all(getattr(self, other) in values for other, values in TABLE[key].when.items())
 
     @property
     def input_key(self) -> tuple[Any, ...]:
@@ -134,17 +109,36 @@ class Settings(BaseModel):
 
     @property
     def solve_key(self) -> tuple[Any, ...]:
-        return tuple(self.model_dump(exclude=set(CLUSTER_KEYS)).values())
+        return tuple(value for key, value in vars(self).items() if key not in CLUSTER_KEYS)
 
-    def make_penalty(self) -> Penalty:
-        kind, keys = PENALTIES[self.penalty]
-        return kind(**self.pick(keys))
 
-    def make_whitening(self, for_sparse_data: bool) -> Whitening | None:
-        if not (self.center or self.whiten or self.n_components):
-            return None
-        if for_sparse_data:
-            raise UserError(
-                "Centring, whitening and PCA would make sparse data dense. Leave them out."
-            )
-        return Whitening(self.whiten, n_components=self.n_components or None, center=self.center)
+TABLE = {key.name: Setting(key.type, key.default, **key.metadata) for key in fields(Settings)}
+# Those of `cluster` and the estimator, chosen by benchmarks/defaults.py; see docs/cluster.md.
+DEFAULTS = Settings(subspace_dim=6)
+MAX_FIT_SAMPLES = Setting(
+    int, 3000, SPLIT, "With more samples, fit on a seeded sample this large and assign the rest.", 1
+)
+
+
+def keys_of(*stages: Stage) -> tuple[str, ...]:
+    return tuple(key for key, setting in TABLE.items() if setting.stage in stages)
+
+
+INPUT_KEYS, CLUSTER_KEYS = keys_of(SPLIT, FEATURES), keys_of(CLUSTER)
+
+
+def _read(key: str, value: Any, where: str) -> Any:
+    if key not in TABLE:
+        hint = "".join(f"Did you mean {close}? " for close in get_close_matches(key, TABLE, 1))
+        known = ", ".join(TABLE)
+        raise UserError(f"{where}{key} is not a setting. {hint}The settings are: {known}.")
+    setting = TABLE[key]
+    try:
+        if isinstance(value, bool) != (setting.kind is bool):  # in a file, true is not 1
+            raise ValueError
+        is_typed = setting.kind is float and isinstance(value, str)
+        return setting.check(key, number(value) if is_typed else value)
+    except ValueError:
+        raise UserError(
+            f"{where}{key} = {value!r} is not valid: it must be {setting.expected}."
+        ) from None

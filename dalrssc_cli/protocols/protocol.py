@@ -30,6 +30,7 @@ class Protocol:
     description: str
     datasets: dict[str, Methods]
     partitions: int = 100  # when the command names no other number
+    shipped: bool = False  # its entries may change from one release to the next
 
     def default_datasets(self) -> tuple[str, ...]:
         """Those of the paper's that it names, else the others that it names, else digits."""
@@ -85,9 +86,10 @@ class Protocol:
 
 
 def _worth_writing(settings: Settings) -> dict[str, Any]:
-    changed = settings.model_dump(exclude_defaults=True)
+    usual = [key for key in _ALWAYS_WRITTEN if settings.uses(key)]
+    values = {k: v for k, v in vars(settings).items() if k in (*settings.unusual(), *usual)}
     return {
-        k: v for k, v in settings if k in changed or (k in _ALWAYS_WRITTEN and settings.uses(k))
+        k: int(v) if type(v) is float and v % 1 == 0 and v < 1e9 else v for k, v in values.items()
     }
 
 
@@ -118,7 +120,8 @@ def load_protocol(name_or_file: str) -> Protocol:
         partitions = document.get("partitions", Protocol.partitions)
         if type(partitions) is not int or partitions < 1:
             raise UserError(f"partitions = {partitions!r} is not a whole number ≥ 1.")
-        return Protocol(name, str(document.get("description", "")), _resolve(document), partitions)
+        description = str(document.get("description", ""))
+        return Protocol(name, description, _resolve(document), partitions, name_or_file in shipped)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise UserError(f"{path} is not valid TOML in UTF-8: {error}.") from error
     except UserError as error:
@@ -144,7 +147,7 @@ def _resolve(document: dict[str, Any]) -> dict[str, Methods]:
         particular = _method_layers(_table(table, where), f"{where}.methods")
         shared = _layer({key: table[key] for key in table if key != "methods"}, where)
         resolved[dataset] = {
-            method: Settings.model_validate(
+            method: Settings.checked(
                 ({"algorithm": method} if method in BASELINES else {})
                 | general
                 | by_method.get(method, {})

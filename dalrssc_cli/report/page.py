@@ -59,7 +59,7 @@ def write_report(
 
 def _provenance(record: Record) -> dict[str, Any]:
     used = {
-        method: {key: value for key, value in settings if settings.uses(key)}
+        method: {key: value for key, value in vars(settings).items() if settings.uses(key)}
         for method, settings in record.methods.items()
     }
     first = next(iter(used.values()))

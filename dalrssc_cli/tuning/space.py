@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method.settings import CLUSTER_KEYS, SPLIT_KEYS, Settings
+from dalrssc_cli.method.settings import CLUSTER_KEYS, SPLIT, Settings, keys_of
 
 Axes = dict[str, tuple[Any, ...]]
 Point = tuple[int, ...]  # a place on each axis that needs a solve
@@ -34,7 +34,7 @@ def parse_axis(text: str) -> tuple[str, tuple[Any, ...]]:
     key, _, items = (part.strip() for part in text.partition("="))
     if not items:
         raise UserError(f"Write --vary {text} as KEY=A,B,C or KEY=FIRST:STEP:LAST.")
-    if key in (*SPLIT_KEYS, "algorithm", "penalty"):
+    if key in (*keys_of(SPLIT), "algorithm", "penalty"):
         raise UserError(f"{key} defines the experiment, so it cannot vary. Set it in a protocol.")
     values = (_value(word) for item in items.split(",") for word in _expand(item.strip()))
     checked = (getattr(Settings.checked({key: value}, "--vary "), key) for value in values)

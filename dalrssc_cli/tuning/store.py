@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from pydantic_core import to_json
+
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.method.settings import Settings
 
@@ -61,4 +63,5 @@ def open_trials(path: Path, experiment: str) -> Iterator[TrialStore]:
 
 
 def _key(settings: Settings) -> str:
-    return settings.model_dump_json(exclude_defaults=True)
+    """Part of the file format, down to how it spells numbers."""
+    return to_json(settings.unusual()).decode()

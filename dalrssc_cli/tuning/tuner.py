@@ -9,11 +9,10 @@ import numpy as np
 
 from dalrssc_cli.console import note, progress
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.experiment.fitting import Workload
 from dalrssc_cli.experiment.partitions import Partition, Stream
-from dalrssc_cli.experiment.task import SPLITS, Task
+from dalrssc_cli.experiment.task import SPLITS, Task, Workload
 from dalrssc_cli.experiment.workers.local import Workers
-from dalrssc_cli.method.settings import FEATURE_KEYS, Settings
+from dalrssc_cli.method.settings import FEATURES, Settings, keys_of
 from dalrssc_cli.protocols.protocol import Methods
 from dalrssc_cli.tuning.search import Stage, Trial, count_solves, halving_stages, search
 from dalrssc_cli.tuning.space import Axes, Space
@@ -53,13 +52,15 @@ def tune(
         for method, base in methods.items():
             space, label = Space(base, axes), f"{dataset.name}, {method}"
             stages = tuning.stages(space)
-            chosen = {k: axes[k][0] for k in FEATURE_KEYS if k in axes and trials}
+            chosen = {k: axes[k][0] for k in keys_of(FEATURES) if k in axes and trials}
             start = [base.changed(**chosen)] * tuning.keep_start
             with progress(label, count_solves(stages) + len(start) * tuning.partitions) as advance:
                 judge = partial(_judge, workload, tuning, store, workers, advance, set())
                 trials[method] = search(space, stages, judge, tuning.seed, start)
             best = trials[method][0]
-            axes |= {key: (getattr(best.settings, key),) for key in FEATURE_KEYS if key in axes}
+            axes |= {
+                key: (getattr(best.settings, key),) for key in keys_of(FEATURES) if key in axes
+            }
             _note_doubts(label, space, trials[method], max(t[0].acc_in for t in trials.values()))
     return trials
 

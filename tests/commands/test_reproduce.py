@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from dalrssc_cli.protocols import protocol
 from tests.helpers import ROOT, SMOKE, frame, scores_in, subspaces
 
 RUN = Path("results/smoke/digits")
@@ -108,3 +109,44 @@ def test_verify_notices_a_changed_score(cli, refusal):
     scores.loc[7, "nmi"] -= 0.001
     scores.to_csv(RUN / "scores.csv", index=False)
     assert "not reproduced" in refusal(*verify, "--jobs", 1)
+
+
+@pytest.fixture
+def change_smoke(monkeypatch, tmp_path):
+    """Acts as a later release would that ships other settings."""
+
+    def change(old, new):
+        text = (protocol.SHIPPED / "smoke.toml").read_text()
+        (tmp_path / "smoke.toml").write_text(text.replace(old, new))
+        monkeypatch.setattr(protocol, "SHIPPED", tmp_path)
+
+    return change
+
+
+def test_a_run_outlives_a_change_to_a_shipped_protocol(cli, change_smoke):
+    cli(*SMOKE, "--method", "h", "--method", "l1", "--results-dir", "whole")
+    cli(*SMOKE, "--method", "h", "--partitions", 1)
+    change_smoke("in_sample = 7", "in_sample = 9")
+    notes = cli(*SMOKE, "--method", "h", "--method", "l1").stderr
+    assert "h.in_sample is 7.0 there and 9.0 here" in notes
+    assert "start afresh" in notes
+    assert_frame_equal(scores_in("results"), scores_in("whole"))
+
+
+def test_so_does_an_audit(cli, change_smoke):
+    Path("other.toml").write_text("format_version = 1\n[methods.h]\nclasses = 3\nin_sample = 9")
+    audit = (
+        "audit",
+        "--protocol",
+        "smoke",
+        "--against",
+        "other.toml",
+        "--method",
+        "h",
+        "--jobs",
+        1,
+    )
+    whole = cli(*audit, "--partitions", 2, "--results-dir", "whole").stdout
+    cli(*audit, "--partitions", 1)
+    change_smoke("mu0 = 3", "mu0 = 4\nrho = 2")
+    assert cli(*audit, "--partitions", 2).stdout == whole

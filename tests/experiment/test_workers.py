@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from dalrssc_cli.experiment import fitting
-from dalrssc_cli.experiment.fitting import PartitionData, Workload
-from dalrssc_cli.experiment.partitions import Partition, Split, Stream
-from dalrssc_cli.experiment.task import Task, evaluate
+from dalrssc_cli.experiment.partitions import Partition, Stream
+from dalrssc_cli.experiment.task import Task, Workload, evaluate, fits
 from dalrssc_cli.experiment.workers import local as workers
+from dalrssc_cli.method import fit as fitting
 from dalrssc_cli.method.settings import Settings
 from tests.helpers import subspaces
 
@@ -40,9 +39,9 @@ def test_a_task_uses_one_thread_and_d_needs_no_new_solve(solves):
 def test_whitening_sees_only_the_in_sample_rows():
     settings = Settings(center=True, whiten=0.5)
     changed = X.copy()
-    changed[PARTITION.rows(CLASSES, settings.options(Split))[1]] += 100
-    first, second = (
-        PartitionData(Workload(CLASSES, {"raw": data}), PARTITION, settings, "double").fit(settings)
+    changed[PARTITION.rows(CLASSES, settings)[1]] += 100
+    [(first, _)], [(second, _)] = (
+        list(fits(Workload(CLASSES, {"raw": data}), Task(PARTITION, {"h": settings}, "double")))
         for data in (X, changed)
     )
     np.testing.assert_array_equal(first.affinity, second.affinity)

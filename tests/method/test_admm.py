@@ -8,8 +8,9 @@ from benchmarks.textbook import textbook_solve
 from dalrssc_cli import LRSSC, Exponential, Lp, PublishedLp
 from dalrssc_cli.datasets.named import load_named
 from dalrssc_cli.method import linalg
-from dalrssc_cli.method.admm import SolverOptions, solve
+from dalrssc_cli.method.admm import solve
 from dalrssc_cli.method.samples import Samples
+from dalrssc_cli.method.settings import Settings
 from tests.helpers import ROOT, subspaces
 
 EXPONENTS = {"l1": 1, "l2_3": 2 / 3, "l1_2": 1 / 2, "l0": 0}
@@ -37,7 +38,7 @@ def test_the_authors_solvers_give_the_same_matrices(dataset, request):
         [Exponential(), Exponential(0.2, 1), Lp(1), Lp(0), Lp(1 / 2), PublishedLp(2 / 3)]
     ),
     st.builds(
-        SolverOptions,
+        Settings,
         low_rank_weight=st.sampled_from([0, 0.3, 1]),
         mu0=st.sampled_from([2, 4, 30]),
         max_iter=st.sampled_from([3, 12]),

@@ -6,6 +6,7 @@ from sklearn.linear_model import RidgeClassifier
 from sklearn.preprocessing import normalize
 
 from dalrssc_cli.method.assignment import Regression, Subspaces
+from dalrssc_cli.method.settings import Settings
 from tests.helpers import subspaces
 
 X, LABELS = subspaces(noise=0.5)
@@ -19,7 +20,7 @@ def test_distances_are_the_residuals_of_pca(form):
     expected = np.array(
         [((m.inverse_transform(m.transform(new)) - new) ** 2).sum(1) for m in models]
     )
-    labels, distances = Subspaces(form(UNIT), LABELS, 4).nearest(form(NEW))
+    labels, distances = Subspaces(form(UNIT), LABELS, Settings(subspace_dim=4)).nearest(form(NEW))
     np.testing.assert_array_equal(labels, expected.argmin(axis=0))
     np.testing.assert_allclose(distances, expected.min(axis=0))
 
@@ -27,5 +28,5 @@ def test_distances_are_the_residuals_of_pca(form):
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_regression_decides_as_a_ridge_classifier_does(form):
     indicators = RidgeClassifier(0.1, fit_intercept=False).fit(UNIT, LABELS)
-    found = Regression(form(UNIT), LABELS).nearest(form(NEW))[0]
+    found = Regression(form(UNIT), LABELS, Settings()).nearest(form(NEW))[0]
     np.testing.assert_array_equal(found, indicators.predict(NEW))

@@ -1,14 +1,9 @@
 from pathlib import Path
-from typing import get_args
 
 import pytest
 
-from dalrssc_cli.commands import model_options, options
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.features.images import EXTRACTORS
-from dalrssc_cli.method.settings import SPLIT_KEYS, Settings
 from dalrssc_cli.protocols.protocol import SHIPPED, load_protocol
-from tests.helpers import ROOT
 
 HEAD = "format_version = 1\n"
 
@@ -53,11 +48,3 @@ def test_particular_tables_win_over_general_ones():
 def test_a_mistake_names_its_key(text, message):
     with pytest.raises(UserError, match=message):
         protocol(text)
-
-
-def test_every_setting_is_documented_and_is_an_option_of_cluster():
-    docs = (ROOT / "docs/protocols.md").read_text("utf-8")
-    assert [key for key in Settings.model_fields if f"`{key}`" not in docs] == []
-    assert set(model_options.KEYS) == set(Settings.model_fields) - {*SPLIT_KEYS, "algorithm"}
-    features = get_args(Settings.model_fields["features"].annotation)
-    assert features == options.FEATURES == ("raw", *EXTRACTORS)

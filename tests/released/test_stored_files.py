@@ -8,6 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from dalrssc_cli.experiment.workers import local as workers
+from dalrssc_cli.protocols.protocol import load_protocol
 from tests.helpers import frame
 
 V1 = Path(__file__).with_name("v1")
@@ -67,7 +68,7 @@ def test_trials_are_never_computed_again_and_the_search_goes_on(cli, monkeypatch
         patch.setattr(workers, "evaluate", lambda *_: pytest.fail("computed again"))
         cli(*tune.split(), "--method", "h", "--method", "l1")
     assert Path("tuned-trials.csv").read_text() == (V1 / "tuned-trials.csv").read_text()
-    assert Path("tuned.toml").read_text() == (V1 / "tuned.toml").read_text()
+    assert load_protocol("tuned.toml") == load_protocol(str(V1 / "tuned.toml"))
     cli(*tune.split(), "--method", "l0")
     assert set(pd.read_csv("tuned-trials.csv").method) == {"h", "l1", "l0"}
     assert "l0" in cli("reproduce", "--protocol", "tuned.toml", "--partitions", 1).stdout

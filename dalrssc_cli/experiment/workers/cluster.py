@@ -8,8 +8,7 @@ from typing import Any
 
 from dalrssc_cli.console import note
 from dalrssc_cli.errors import UserError, import_extra
-from dalrssc_cli.experiment.fitting import Workload
-from dalrssc_cli.experiment.task import Outcome, Task, evaluate
+from dalrssc_cli.experiment.task import Outcome, Task, Workload, evaluate
 from dalrssc_cli.experiment.workers.local import RESUME, Workers
 
 _CONNECT_SECONDS = 4

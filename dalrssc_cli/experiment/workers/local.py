@@ -18,11 +18,10 @@ import psutil
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.fitting import PRECISIONS, Workload
-from dalrssc_cli.experiment.partitions import Split
-from dalrssc_cli.experiment.task import Outcome, Task, evaluate
+from dalrssc_cli.experiment.partitions import split_sizes
+from dalrssc_cli.experiment.task import Outcome, Task, Workload, evaluate
 from dalrssc_cli.memory import free_bytes, require_memory
-from dalrssc_cli.method.samples import bytes_for_fit
+from dalrssc_cli.method.samples import PRECISIONS, bytes_for_fit
 
 RESUME = "Finished partitions are saved: run the same command again to go on."
 _IDLE_WORKER_BYTES = 200 * 2**20
@@ -104,8 +103,8 @@ def default_jobs(bytes_for_task: int) -> int:
 
 
 def _bytes_for_tasks(workload: Workload, tasks: Sequence[Task]) -> int:
-    splits = {settings.options(Split) for task in tasks for settings in task.methods.values()}
-    n_samples = max(int(split.sizes(workload.classes)[0].sum()) for split in splits)
+    splits = {s.input_key: s for task in tasks for s in task.methods.values()}.values()
+    n_samples = max(int(split_sizes(workload.classes, split)[0].sum()) for split in splits)
     dtype = PRECISIONS[tasks[0].precision]
     return max(bytes_for_fit(X, n_samples, dtype) for X in workload.features.values())
 

@@ -3,16 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from dalrssc_cli.method import defaults
 from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.penalties.exponential_prox import ExponentialProx
 from dalrssc_cli.method.penalties.tabulate import apply_odd
+from dalrssc_cli.method.settings import DEFAULTS, PENALTY, TABLE, Settings, keys_of
 
 
 class Penalty(BaseEstimator, ABC):
@@ -31,9 +30,10 @@ class Penalty(BaseEstimator, ABC):
         x = _as_floats(x)
         return self._prox(x.ravel(), float(t)).reshape(x.shape) if t > 0 else x.copy()
 
-    @abstractmethod
     def check(self) -> None:
         """Raise ValueError for a bad parameter, which `set_params` can bring at any time."""
+        for key in vars(self).keys() & TABLE.keys():
+            TABLE[key].check(key, getattr(self, key))
 
     @abstractmethod
     def _value(self, magnitude: Array) -> Array: ...
@@ -50,18 +50,12 @@ class Exponential(Penalty):
     """
 
     def __init__(
-        self, delta: float = defaults.DELTA, n: float = defaults.N, scaled: bool = True
+        self, delta: float = DEFAULTS.delta, n: float = DEFAULTS.n, scaled: bool = DEFAULTS.scaled
     ) -> None:
         self.delta = delta
         self.n = n
         self.scaled = scaled
         self.check()
-
-    def check(self) -> None:
-        if not (isinstance(self.delta, Real) and 0 < self.delta < math.inf):
-            raise ValueError(f"delta must be a finite number > 0, not {self.delta!r}.")
-        if not (isinstance(self.n, Real) and 1 <= self.n < math.inf):
-            raise ValueError(f"n must be a finite number ≥ 1, not {self.n!r}.")
 
     @property
     def _height(self) -> float:
@@ -81,19 +75,16 @@ class Lp(Penalty):
     The closed forms are those of the paper's references [13] (p = 1/2) and [14] (p = 2/3).
     """
 
-    def __init__(self, p: float = 1) -> None:
+    def __init__(self, p: float = DEFAULTS.p) -> None:
         self.p = p
         self.check()
 
-    def check(self) -> None:
-        exact_exponent(self.p)
-
     def _value(self, magnitude: Array) -> Array:
-        p = exact_exponent(self.p)
+        p = TABLE["p"].check("p", self.p)
         return magnitude**p if p else np.sign(magnitude)
 
     def _prox(self, x: Array, t: float) -> Array:
-        p = exact_exponent(self.p)
+        p = TABLE["p"].check("p", self.p)
         if p == 1:
             clipped = np.clip(x, -t, t)
             return np.subtract(x, clipped, out=clipped)
@@ -123,12 +114,14 @@ class PublishedLp(Lp):
         return _beyond(2 / 3 * 3**0.25 * t**0.75, x, lambda x: _two_thirds_minimum(x, t))
 
 
-def exact_exponent(p: float) -> float:
-    """The exponent that p stands for, so that 0.667 means 2/3."""
-    for exact in (0, 1 / 2, 2 / 3, 1):
-        if isinstance(p, Real) and abs(float(p) - exact) < 1e-3:
-            return exact
-    raise ValueError(f"p must be 0, 1/2, 2/3 or 1, not {p!r}.")
+_BY_NAME = {"exponential": Exponential, "lp": Lp, "published-lp": PublishedLp}
+
+
+def make_penalty(settings: Settings) -> Penalty:
+    if isinstance(settings.penalty, Penalty):
+        return settings.penalty
+    keys = tuple(key for key in keys_of(PENALTY) if key != "penalty" and settings.uses(key))
+    return _BY_NAME[settings.penalty](**settings.pick(keys))
 
 
 def _as_floats(x: ArrayLike) -> Array:

@@ -38,7 +38,6 @@ def clustering_figure(affinity: Array, labels: Array) -> Figure:
 def affinity_figure(example: Example) -> Figure:
     figure, [[panel]] = panels(1, 1, 4.2, 4.3)
     method, fit = next(iter(example.fits.items()))
-    assert fit.affinity is not None
     _draw_affinity(panel, fit.affinity, example.truth)
     inside = fit.affinity[example.truth == example.truth[:, None]].sum()
     share = f"{100 * inside / (fit.affinity.sum() or 1):.0f} % of the weight within classes"
@@ -52,10 +51,10 @@ def convergence_figure(examples: list[Example]) -> Figure:
         column[0].set_title(literal(dataset_title(example.dataset)))
         column[1].set_xlabel("Iteration")
         for i, (method, fit) in enumerate(example.fits.items()):
-            assert fit.residuals is not None
-            steps = np.arange(1, len(fit.residuals) + 1)
+            assert fit.solution
+            steps = np.arange(1, fit.iterations + 1)
             style = {"color": colour(i), "marker": MARKERS[i % len(MARKERS)], "markersize": 3.5}
-            for panel, residuals in zip(column, fit.residuals.T, strict=True):
+            for panel, residuals in zip(column, fit.solution.residuals.T, strict=True):
                 panel.semilogy(steps, residuals, label=literal(method), linewidth=1.2, **style)
         for panel in column:
             panel.axhline(example.tol, color="0.4", linestyle=":", label="ε")
