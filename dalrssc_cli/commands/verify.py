@@ -1,10 +1,14 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from dalrssc_cli.commands import options
 from dalrssc_cli.errors import UserError
+
+if TYPE_CHECKING:
+    from dalrssc_cli.experiment.store import Run
+    from dalrssc_cli.experiment.verification import Check
 
 _DIFFERENCES_SHOWN = 5
 
@@ -35,7 +39,8 @@ def verify(
 ) -> None:
     """Compute a few recorded partitions again, and report whether they agree.
 
-    The exit status is 1 if any score differs by more than 1e-6.
+    The exit status is 1 if any score differs by more than 1e-6. A single-precision run from
+    another CPU or release is judged by its means instead.
 
     \b
     Examples:
@@ -44,7 +49,6 @@ def verify(
       dalrssc verify --protocol smoke --results-dir results
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-    from dalrssc_cli.experiment.provenance import environment
     from dalrssc_cli.experiment.stored import find_runs, recorded_dir
     from dalrssc_cli.experiment.verification import recompute
 
@@ -59,23 +63,37 @@ def verify(
     if missing := [dataset.name for dataset in loaded if dataset.name not in runs]:
         raise UserError(f"{folder} has no run on {missing[0]}. Choose from {', '.join(runs)}.")
 
-    differing = []
     with options.open_workers(jobs, scheduler) as workers:
-        for dataset in loaded:
-            for check in recompute(runs[dataset.name], dataset, partitions, seed, workers):
-                wrong = len(check.differences)
-                verdict = f"{wrong} of {check.compared} scores DIFFER"
-                verdict = verdict if wrong else f"all {check.compared} scores agree"
-                click.echo(f"{dataset.name}, partition {check.partition}: {verdict}")
-                for difference in check.differences[:_DIFFERENCES_SHOWN]:
-                    click.echo(f"  {difference}")
-                differing += [runs[dataset.name].record] * wrong
-    if differing:
-        cause = "The libraries and the CPU are the same, so the scores or the code have changed."
-        if environment() not in differing[0].environments:
-            cause = (
-                "They came from other libraries or another CPU (see run.json), which can move a "
-                "single-precision partition. Run `dalrssc reproduce`, and compare the means."
-            )
-        raise UserError(f"The stored scores were not reproduced. {cause}")
+        passed = [
+            _judge(runs[data.name], recompute(runs[data.name], data, partitions, seed, workers))
+            for data in loaded
+        ]
+    if not all(passed):
+        raise UserError(
+            "The stored scores were not reproduced. The scores, the code or a library have "
+            "changed; run.json names the versions that they came from."
+        )
     click.echo("The stored scores were reproduced.")
+
+
+def _judge(run: "Run", checks: list["Check"]) -> bool:
+    from dalrssc_cli.experiment.verification import is_repeatable, shifted_means
+
+    name, is_exact = run.record.dataset, is_repeatable(run.record)
+    for check in checks:
+        wrong, total = check.differences, len(check.scores)
+        verdict = f"{len(wrong)} of {total} scores {'DIFFER' if is_exact else 'differ'}"
+        verdict = verdict if wrong else f"all {total} scores agree"
+        _show(f"{name}, partition {check.partition}: {verdict}", wrong * is_exact)
+    if not any(check.differences for check in checks):
+        return True
+    if is_exact:
+        return False
+    shifted = shifted_means(run, checks)
+    verdict = "these means DIFFER" if shifted else "the means agree within sampling error"
+    _show(f"{name} is in single precision, from another CPU or release: {verdict}", shifted)
+    return not shifted
+
+
+def _show(verdict: str, differences: list[str]) -> None:
+    click.echo("\n  ".join([verdict, *differences[:_DIFFERENCES_SHOWN]]))

@@ -40,8 +40,7 @@ def cluster(
         _warn_of_empty_graph(samples)
         labels, unlinked = np.zeros(len(A), np.intp), np.zeros(len(A), bool)
     else:
-        portable = C.dtype == np.float64  # only double promises the same labels on every CPU
-        labels = graph.spectral_labels(A, k, settings.kmeans_init, seed, break_ties=portable)
+        labels = graph.spectral_labels(A, k, settings.kmeans_init, seed)
     labels = _renumber(labels)
     if labels.max() + 1 < k and A.any() | (k >= len(A)):
         warn(

@@ -48,9 +48,7 @@ def estimate_n_clusters(A: Array) -> int:
     return 2 + int(((after - before) * (leaps if leaps.any() else 1)).argmax())
 
 
-def spectral_labels(
-    A: Array, n_clusters: int, kmeans_init: str, seed: int, break_ties: bool = True
-) -> Array:
+def spectral_labels(A: Array, n_clusters: int, kmeans_init: str, seed: int) -> Array:
     """A label for each node of A (n × n), or UNPLACED where the graph cannot tell."""
     labels = np.full(len(A), UNPLACED)
     linked = A.any(axis=0)
@@ -67,7 +65,7 @@ def spectral_labels(
         labels[linked] = np.where(rank < n_clusters, rank, UNPLACED)
     elif n_components:
         points = _embedding(laplacian_spectrum(A), min(n_clusters, len(component)))
-        labels[linked] = kmeans(_untied(points) if break_ties else points, kmeans_init, seed)
+        labels[linked] = kmeans(_untied(points), kmeans_init, seed)
     return labels
 
 

@@ -116,9 +116,9 @@ def change_smoke(monkeypatch, tmp_path):
     """Acts as a later release would that ships other settings."""
 
     def change(old, new):
-        text = (protocol.SHIPPED / "smoke.toml").read_text()
+        text = protocol.SHIPPED["smoke"].read_text()
         (tmp_path / "smoke.toml").write_text(text.replace(old, new))
-        monkeypatch.setattr(protocol, "SHIPPED", tmp_path)
+        monkeypatch.setitem(protocol.SHIPPED, "smoke", tmp_path / "smoke.toml")
 
     return change
 
@@ -150,3 +150,21 @@ def test_so_does_an_audit(cli, change_smoke):
     cli(*audit, "--partitions", 1)
     change_smoke("mu0 = 3", "mu0 = 4\nrho = 2")
     assert cli(*audit, "--partitions", 2).stdout == whole
+
+
+def test_verify_judges_single_precision_from_elsewhere_by_its_means(cli, refusal):
+    cli("reproduce", "--smoke", "--method", "h", "--precision", "single", "--jobs", 1)
+    verify = ("verify", "--protocol", "smoke", "--results-dir", "results", "--jobs", 1)
+    folder = Path("results/smoke/digits")
+    stored = pd.read_csv(folder / "scores.csv")
+
+    stored.assign(acc=stored.acc - 0.004).to_csv(folder / "scores.csv", index=False)
+    assert "not reproduced" in refusal(*verify)
+
+    record = json.loads((folder / "run.json").read_text())
+    record["environments"][0]["cpu"] = "another"
+    (folder / "run.json").write_text(json.dumps(record))
+    assert "the means agree within sampling error" in cli(*verify).stdout
+
+    stored.assign(acc=stored.acc * 0.2).to_csv(folder / "scores.csv", index=False)
+    assert "not reproduced" in refusal(*verify)
