@@ -1,28 +1,63 @@
 """Packed reads, atomic writes, and the folders of a checkout."""
 
+import bz2
 import gzip
+import lzma
 import os
+import re
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from dalrssc_cli.errors import UserError
 
+_PACKERS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.5, 1)  # seconds
+
+
+def _packer(path: Path) -> Any:
+    with path.open("rb") as file:
+        start = file.read(8)
+    return next((packer for mark, packer in _PACKERS.items() if re.match(mark, start)), None)
+
+
+def is_packed(path: Path) -> bool:
+    return _packer(path) is not None
+
 
 def open_unpacked(path: Path) -> Any:
-    """A binary stream of the file's content, whether or not gzip packed it."""
-    with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if packed else path.open("rb")
+    """A binary stream of the file's content, whether or not gzip, bzip2 or xz packed it."""
+    return packer.open(path) if (packer := _packer(path)) else path.open("rb")
+
+
+def printable(name: str | Path) -> str:
+    """A file's name, with bytes that are not UTF-8 spelled as \\xe9."""
+    return os.fsencode(name).decode(errors="backslashreplace")
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Whatever happens, `path` holds either all of its old content or all of the new."""
-    data = content.encode() if isinstance(content, str) else content
-    try:
+    """Whatever happens, `path` holds either all of its old content or all of the new.
+
+    An existing file keeps its mode, and a new one follows the umask.
+    """
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    with writing(path):
         if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
             path.write_bytes(data)
         else:
             _replace(path.resolve(), data)
+
+
+@contextmanager
+def writing(path: Path | str) -> Iterator[None]:
+    """A full disk or a size limit comes as an error without a path, so this names it."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise UserError(
             f"Cannot write {path}: {error.strerror}. Nothing already stored is lost. "
@@ -32,12 +67,19 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 def _replace(path: Path, data: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    temporary = path.with_name(f".{path.name[:50]}.{os.getpid()}.tmp")
     try:
         with temporary.open("wb") as file:
+            with suppress(OSError):  # there is no old file, or this file system has no modes
+                shutil.copymode(path, temporary)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
+        for pause in _PAUSES:  # Windows refuses while a reader has the file open
+            with suppress(PermissionError):
+                temporary.replace(path)
+                return
+            time.sleep(pause)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)

@@ -18,6 +18,14 @@ class Dataset:
     image_shape: tuple[int, int] | None = None
     ids: dict[str, list[str]] = field(default_factory=dict)  # columns that name the samples
     notes: tuple[str, ...] = ()  # how the file was read
+    unlabelled: NDArray[np.bool_] | None = None  # samples whose label only says that they have none
+
+    def labelled(self) -> "Dataset":
+        """The samples that scores can count."""
+        if self.labels is None or self.unlabelled is None:
+            return self
+        rows = ~self.unlabelled
+        return Dataset(self.name, self.X[rows], self.labels[rows], self.image_shape)
 
     @cached_property
     def classes(self) -> NDArray[np.intp]:

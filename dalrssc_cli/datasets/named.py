@@ -11,7 +11,7 @@ from sklearn.datasets import load_digits
 
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.download import RemoteFile, fetch, find
-from dalrssc_cli.datasets.readers.idx import read_idx
+from dalrssc_cli.datasets.readers.arrays.idx import read_idx
 from dalrssc_cli.datasets.torchvision_source import download_with_torchvision
 
 _GITHUB = "https://raw.githubusercontent.com"

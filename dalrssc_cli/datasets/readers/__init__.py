@@ -1,1 +1,7 @@
-"""Readers of users' files. None of them guesses without saying so."""
+"""Readers of users' files. Four rules hold for all of them:
+
+1. Each line, column, page and variable is used, or is set aside and named (`tables/table.py`).
+2. Labels join on IDs whenever both sides have them (`labels.py`).
+3. The content decides the format (`formats.py`).
+4. The sample axis of an array follows from its labels or from --samples-in (`arrays/axes.py`).
+"""

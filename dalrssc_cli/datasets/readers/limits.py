@@ -1,4 +1,4 @@
-"""The refusal of a file, from its header alone, that is too large to load."""
+"""The refusal of a file, from its header alone, that is too large to load or cut short."""
 
 import math
 from collections.abc import Sequence
@@ -7,15 +7,30 @@ from dalrssc_cli.errors import UserError
 from dalrssc_cli.memory import gib, require_memory
 
 LARGEST_ARRAY = 8 * 2**30
+MOST_PIXELS = 80_000_000  # of one image
+_ADVICE = "Save a part of the data, or a sparse matrix, and cluster that."
 
 
-def check_claimed_size(subject: str, shape: Sequence[int], itemsize: int = 8) -> None:
+def check_claimed_size(
+    subject: str, shape: Sequence[int], itemsize: int = 8, stored: int | None = None
+) -> None:
+    """`stored` is the number of bytes that follow the header, where they should be the values."""
     size = math.prod(map(int, shape)) * itemsize
     claim = " × ".join(f"{length:,}" for length in shape)
-    advice = "Save a part of the data, or a sparse matrix, and cluster that."
     if size > LARGEST_ARRAY:
         raise UserError(
             f"{subject} claims {claim} values ({gib(size)}), and the limit is "
-            f"{gib(LARGEST_ARRAY)}. The file may be damaged. {advice}"
+            f"{gib(LARGEST_ARRAY)}. The file may be damaged or cut short. {_ADVICE}"
         )
-    require_memory(size, f"Reading {claim} values", advice)
+    if stored is not None and stored != size:
+        trouble = "is cut short" if stored < size else "holds more than one array"
+        raise UserError(
+            f"{subject} {trouble}: its header announces {size:,} bytes and {stored:,} follow. "
+            "Copy or save it again."
+        )
+    require_memory(size, f"Reading {claim} values", _ADVICE)
+
+
+def check_unpacked_size(size: int) -> None:
+    if size > LARGEST_ARRAY:
+        raise UserError(f"it holds more than the limit of {gib(LARGEST_ARRAY)}. {_ADVICE}")

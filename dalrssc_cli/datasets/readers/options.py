@@ -1,5 +1,7 @@
-"""What a user can say about a file, and the names that usually mean labels."""
+"""What a user can say about a file, and the names that usually mean labels or IDs."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,6 +9,10 @@ LABEL_NAMES = (  # the most telling first
     *("label", "labels", "class", "classes", "gnd", "truth", "gt", "true_label", "ground_truth"),
     *("class_label", "class_id", "target", "targets", "category", "species", "digit", "group"),
     *("cluster", "y"),
+)
+ID_NAME = re.compile(
+    r"(?i:#|unnamed: \d+|(.*[ _.-])?(id|idx|index|no|nr)\.?|id[ _.-].*|row|sample|name)"
+    r"|.*[a-z](Id|ID)|__index_level_\d+__"
 )
 NO_LABELS = "none"
 
@@ -17,7 +23,7 @@ class ReadOptions:
 
     labels: str | None = None
     variable: str | None = None
-    samples_in: Literal["rows", "columns"] | None = None
+    samples_in: Literal["rows", "columns", "pixels"] | None = None
     id_columns: tuple[str, ...] = ()
     feature_columns: tuple[str, ...] = ()
     header: bool | None = None
@@ -26,6 +32,18 @@ class ReadOptions:
     image_shape: tuple[int, int] | None = None
 
 
-def listing(names: list[str], most: int = 12) -> str:
+def named_like_labels(names: list[str]) -> list[int]:
+    """Their places, the most telling name first."""
+    plain = [re.sub(r"[ .-]", "_", name.lower()) for name in names]
+    found = [i for i, name in enumerate(plain) if name in LABEL_NAMES]
+    return sorted(found, key=lambda i: LABEL_NAMES.index(plain[i]))
+
+
+def has_usual_name(cells: list[str]) -> bool:
+    return bool(named_like_labels(cells)) or any(map(ID_NAME.fullmatch, cells))
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    names = [*map(str, items)]
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

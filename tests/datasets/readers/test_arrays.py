@@ -81,8 +81,9 @@ def test_numpy_files_and_labels_from_another_file():
     assert_is_the_data(read("images.npy", labels="y.npy"))
     assert_is_the_data(read("s.npz", labels="y.txt"))
     assert_is_the_data(read("columns.npy", labels="y.npy", samples_in="columns"))
+    assert_is_the_data(read("columns.npy", labels="y.npy"))
     with pytest.raises(UserError, match="--samples-in columns"):
-        read("columns.npy", labels="y.npy")
+        read("columns.npy", labels="y.npy", samples_in="rows")
 
 
 class Trap:

@@ -7,7 +7,9 @@ from collections.abc import Iterable
 
 from dalrssc_cli.errors import UserError
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "inf", "-inf", "+inf"}
+_MISSING = re.compile(
+    r"|n[./]?[ad]\.?|<na>|nan|null|none|missing|[-–—?.]+|[+-]?inf|#[a-z/0]+[!?]|#n/a|<? ?lo[dq]|bdl"
+)
 _SPACE_GROUP = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _ENOUGH_VOTES = 500
@@ -37,7 +39,7 @@ def is_number(text: str) -> bool:
 
 
 def is_missing(text: str) -> bool:
-    return text.strip().lower() in _MISSING
+    return bool(_MISSING.fullmatch(text.strip().lower()))
 
 
 def detect_decimal(rows: Iterable[tuple[int, list[str]]], separator: str = ",") -> str:

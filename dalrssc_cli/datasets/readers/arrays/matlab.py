@@ -12,27 +12,45 @@ from scipy import sparse
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import MatlabOpaque
 
+from dalrssc_cli.datasets.readers.arrays.variables import Unread, Variables, worth_reading
 from dalrssc_cli.datasets.readers.limits import check_claimed_size
-from dalrssc_cli.datasets.readers.variables import Variables
+from dalrssc_cli.datasets.readers.options import ReadOptions
 
 _DEEPEST = 4
 _ITEM_SIZES = {"logical": 1, "uint8": 1, "int8": 1, "single": 4, "sparse": 0}
 
 
-def matlab_variables(path: Path) -> Variables:
+def matlab_variables(path: Path, options: ReadOptions) -> Variables:
     if h5py.is_hdf5(path):  # v7.3
         with h5py.File(path, "r") as file:
-            return dict(_flatten("", _from_hdf5(file, 0)))
+            nodes = _members(file)
+            arrays = {k: n for k, n in nodes.items() if isinstance(n, h5py.Dataset)}
+            unread = _unread({k: node.shape[::-1] for k, node in arrays.items()}, options)
+            content = {k: unread.get(k) or _from_hdf5(node, 1) for k, node in nodes.items()}
+        return dict(_flatten("", content))
     claims = []
     with suppress(TypeError):  # whosmat trips over opaque objects, and loadmat does not
         claims = whosmat(path, appendmat=False)
+    unread = _unread({name: shape for name, shape, _ in claims}, options)
     for name, shape, kind in claims:
-        if kind != "logical":  # which whosmat also calls a sparse logical matrix
+        if kind != "logical" and name not in unread:  # whosmat calls sparse ones logical too
             check_claimed_size(f"its variable {name}", shape, _ITEM_SIZES.get(kind, 8))
+    wanted = [name for name, _, _ in claims if name not in unread] if unread else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about those objects
-        content = loadmat(path, appendmat=False, spmatrix=False)
-    return dict(_flatten("", {k: v for k, v in content.items() if not k.startswith("__")}))
+        content = loadmat(path, appendmat=False, spmatrix=False, variable_names=wanted)
+    return dict(_flatten("", {k: v for k, v in content.items() if not k.startswith("__")} | unread))
+
+
+def _unread(shapes: dict[str, tuple[int, ...]], options: ReadOptions) -> dict[str, Unread]:
+    wanted = worth_reading(shapes, options)
+    return {name: Unread(shape) for name, shape in shapes.items() if name not in wanted}
+
+
+def _members(group: Any) -> dict[str, Any]:
+    """Without links, which could lead out of the file."""
+    own = [key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)]
+    return {key: group[key] for key in own if not key.startswith("#")}
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -44,7 +62,7 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         value.check_format(full_check=True)
         yield name, value
     elif not isinstance(value, np.ndarray) or isinstance(value, MatlabOpaque):
-        return
+        yield name, value if isinstance(value, Unread) else Unread(())
     elif value.dtype.names:
         for i, record in enumerate(value.ravel("F"), 1):
             fields = {field: record[field] for field in value.dtype.names}
@@ -67,9 +85,7 @@ def _from_hdf5(node: Any, depth: int) -> Any:
     if depth > _DEEPEST or node.attrs.get("MATLAB_empty"):
         return None
     if isinstance(node, h5py.Group):
-        # A link could lead out of the file.
-        own = [key for key in node if isinstance(node.get(key, getlink=True), h5py.HardLink)]
-        parts = {key: _from_hdf5(node[key], depth + 1) for key in own if not key.startswith("#")}
+        parts = {key: _from_hdf5(inner, depth + 1) for key, inner in _members(node).items()}
         if "MATLAB_sparse" not in node.attrs:
             return parts
         data, rows, starts = (np.ravel(parts.get(key, [])) for key in ("data", "ir", "jc"))

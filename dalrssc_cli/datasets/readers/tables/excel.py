@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
@@ -9,9 +10,9 @@ from zipfile import ZipFile
 import openpyxl
 
 from dalrssc_cli.datasets.readers.limits import check_claimed_size
-from dalrssc_cli.datasets.readers.numbers import detect_decimal
 from dalrssc_cli.datasets.readers.options import ReadOptions, listing
-from dalrssc_cli.datasets.readers.table import Grid
+from dalrssc_cli.datasets.readers.tables.grid import Grid
+from dalrssc_cli.datasets.readers.tables.numbers import detect_decimal
 from dalrssc_cli.errors import UserError
 
 
@@ -22,9 +23,13 @@ def excel_grid(path: Path, options: ReadOptions) -> Grid:
         warnings.simplefilter("ignore")  # about styles and the like
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             sheets = {sheet.title: _values(sheet) for sheet in book.worksheets}
-    name = options.variable or _only_sheet_with_numbers(sheets)
-    if name not in sheets:
-        raise UserError(f"it has no sheet {name!r}. Give --variable one of {listing([*sheets])}.")
+            name = options.variable or _only_sheet_with_numbers(sheets)
+            if name not in sheets:
+                raise UserError(
+                    f"it has no sheet {name!r}. Give --variable one of {listing(sheets)}."
+                )
+            if any(None in row for _, row in sheets[name]):
+                _check_formulas(file, book[name])
 
     # Only numbers that were stored as text can have another decimal mark.
     typed = ((line, [v for v in row if isinstance(v, str)]) for line, row in sheets[name])
@@ -35,8 +40,21 @@ def excel_grid(path: Path, options: ReadOptions) -> Grid:
         (line, [_text(value, decimal) for value in row] + [""] * (width - len(row)))
         for line, row in sheets[name]
     ]
-    notes = [f"Read the sheet {name}; --variable names another."] if len(sheets) > 1 else []
+    others = listing(other for other in sheets if other != name)
+    notes = [f"Read the sheet {name}, and not {others} (see --variable)."] if others else []
     return Grid(lambda: iter(rows), decimal, notes)
+
+
+def _check_formulas(file: Any, results: Any) -> None:
+    with closing(openpyxl.load_workbook(file, read_only=True)) as book:
+        formulas = book[results.title]
+        formulas.reset_dimensions()
+        for cell, result in zip(chain(*formulas.rows), chain(*results.rows), strict=True):
+            if cell.data_type == "f" and result.value is None and result.data_type == "n":
+                raise UserError(
+                    f"cell {cell.coordinate} holds a formula whose value was never stored. Open "
+                    "the file in a spreadsheet program, and save it again."
+                )
 
 
 def _values(sheet: Any) -> list[tuple[int, tuple[Any, ...]]]:
@@ -58,4 +76,4 @@ def _only_sheet_with_numbers(sheets: dict[str, list[Any]]) -> str:
 def _text(value: object, decimal: str) -> str:
     if isinstance(value, float):
         return repr(value).replace(".", decimal)
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,90 @@
+"""A text file as lines, whatever its encoding and line ends. Every text format reads through it."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from dalrssc_cli.datasets.readers.limits import check_unpacked_size
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.files import open_unpacked
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_BLOCK = 2**20
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("dalrssc-cp1252", _as_cp1252)
+
+
+def encoding_of(start: bytes) -> str | None:
+    """The encoding that a file's first bytes suggest, or None if they are not text."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8" if len(_CONTROLS.findall(start[:4096].rstrip(b"\0"))) < 20 else None
+
+
+class Text:
+    """Each pass over it reads the file again, so no file is held as text."""
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self._path = path
+        self.notes: list[str] = []
+        self._encoding = self._detect(encoding)
+        try:
+            "".encode(self._encoding)
+        except LookupError:
+            raise UserError(f"--encoding {encoding} is unknown. Try utf-8 or cp1252.") from None
+
+    def __iter__(self) -> Iterator[str]:
+        errors = "dalrssc-cp1252" if self.notes else "strict"
+        with io.TextIOWrapper(open_unpacked(self._path), self._encoding, errors) as file:
+            try:
+                for number, line in enumerate(file, 1):
+                    if "\0" in line:
+                        raise UserError(
+                            f"line {number} holds a NUL character (a zero byte), which is no text. "
+                            "Delete it, or export the file again."
+                        )
+                    is_plain = line.isascii() and "\x1a" not in line
+                    yield line if is_plain else _INVISIBLE.sub("", line)
+            except UnicodeError as error:
+                raise UserError(f"it is not {self._encoding} text. Name its --encoding.") from error
+
+    def head(self, count: int, comment: str | tuple[()] = ()) -> list[str]:
+        """The first lines that are neither blank nor start with `comment`."""
+        filled = (line for line in self if line.strip() and not line.lstrip().startswith(comment))
+        return list(islice(filled, count))
+
+    def _detect(self, given: str | None) -> str:
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        with open_unpacked(self._path) as file:
+            block = file.read(_BLOCK)
+            encoding = given or encoding_of(block) or "utf-8"
+            while block:
+                check_unpacked_size(file.tell())
+                try:
+                    if encoding == "utf-8" and not (given or self.notes):
+                        decoder.decode(block)
+                except UnicodeDecodeError:
+                    # Numbers are the same in every code page, so only names are at stake.
+                    self.notes = ["Read what is not UTF-8 as cp1252; --encoding names another."]
+                block = file.read(_BLOCK)
+        return encoding

@@ -1,0 +1,1 @@
+"""Folders of images, and files of several pages."""

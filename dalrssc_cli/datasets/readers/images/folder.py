@@ -1,0 +1,111 @@
+"""A folder of images, or one file of several pages, in grey. Each page is a sample."""
+
+import os
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.readers.images.pixels import page_numbers, pages
+from dalrssc_cli.datasets.readers.limits import check_claimed_size
+from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions, listing
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.files import printable
+
+SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp", ".pgm", ".ppm")
+_CLASS_IN_NAME = (r"(.*[^_ .-])[_ .-]+\d+", r"([^_ .-]+)[_ .-].*")  # obj1__0, subject01.happy
+
+
+def read_images(name: str, path: Path, options: ReadOptions) -> Dataset:
+    if options.labels not in (None, NO_LABELS):
+        raise UserError(f"--labels {options.labels} is no file. Name one that lists the images.")
+    folder = path if path.is_dir() else path.parent
+    files, skipped = contents(folder) if path.is_dir() else ([Path(path.name)], [])
+    if not files:
+        raise UserError(f"it holds no images ({', '.join(SUFFIXES)}). Name a folder that does.")
+    numbers = {file: page_numbers(folder / file) for file in files}
+    owners = [file for file in files for _ in numbers[file]]
+    if len(owners) == 1 and not path.is_dir():
+        raise UserError(
+            "it is one image. Name the folder that holds them all, or cluster its pixels with "
+            "--samples-in pixels."
+        )
+
+    X, shape = _grey_rows(folder, numbers, options.image_shape)
+    ids = {"file": [printable(file.as_posix()) for file in owners]}
+    notes = [f"Images of {shape[0]} × {shape[1]} pixels, in grey."]
+    if len(owners) > len(files):
+        ids["page"] = [str(number + 1) for file in files for number in numbers[file]]
+        notes.append("Each page of a file is a sample.")
+    if skipped:
+        notes.append(f"Skipped, as hidden or not images: {listing(map(printable, skipped), 5)}.")
+    labels, remarks = (None, []) if options.labels else _classes(files, owners)
+    return Dataset(name, X, labels, shape, ids, (*notes, *remarks))
+
+
+def _grey_rows(
+    folder: Path, numbers: dict[Path, list[int]], wanted: tuple[int, int] | None
+) -> tuple[NDArray[Any], tuple[int, int]]:
+    first = next(iter(numbers))
+    [opening] = pages(folder / first, numbers[first][:1])
+    shape, count = wanted or (opening.height, opening.width), sum(map(len, numbers.values()))
+    check_claimed_size("it (--image-shape shrinks images)", (count, *shape))
+    X = np.empty((count, shape[0] * shape[1]))
+    every = ((file, page) for file in numbers for page in pages(folder / file, numbers[file]))
+    for row, (file, page) in enumerate(every):
+        if not wanted and (page.height, page.width) != shape:
+            raise UserError(
+                f"{first} has {shape[0]}x{shape[1]} pixels, but {file} has {page.height}x"
+                f"{page.width}. Resize them all with --image-shape HEIGHTxWIDTH."
+            )
+        X[row] = np.asarray(page.convert("F").resize(shape[::-1], Image.Resampling.BILINEAR)).flat
+    return X, shape
+
+
+def _classes(files: list[Path], owners: list[Path]) -> tuple[NDArray[Any] | None, list[str]]:
+    """From the subfolders, or else from what the names of the files start with."""
+    parents = {file.parent for file in files}
+    if len(parents) > 1:
+        if Path() in parents:
+            return None, ["Subfolders are not used as labels, since some images lie outside them."]
+        labels = np.array([printable(file.parent.name) for file in owners])
+        return labels, ["True labels: the names of the subfolders."]
+    for pattern in _CLASS_IN_NAME:
+        found = [re.fullmatch(pattern, printable(file.stem)) for file in owners]
+        names = [match[1] for match in found if match]
+        counts = Counter(names)
+        if len(names) == len(owners) and len(counts) > 1 and min(counts.values()) > 1:
+            note = f"True labels: the starts of the file names, as in {listing(counts, 3)}."
+            return np.array(names), [note]
+    return None, []
+
+
+def contents(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The images below the folder, and all else."""
+    files: list[Path] = []
+    skipped, seen = [], set()
+
+    def fail(error: OSError) -> None:
+        raise error
+
+    for root, subfolders, names in os.walk(folder, onerror=fail, followlinks=True):
+        seen.add(Path(root).resolve())
+        here = Path(root).relative_to(folder)
+        for sub in [*subfolders]:
+            if sub.startswith((".", "__")) or Path(root, sub).resolve() in seen:
+                subfolders.remove(sub)
+                skipped.append(here / sub)
+        for name in names:
+            is_image = name[0] != "." and Path(name).suffix.lower() in SUFFIXES
+            (files if is_image else skipped).append(here / name)
+    return sorted(files, key=_natural_order), sorted(skipped)
+
+
+def _natural_order(file: Path) -> tuple[list[int | str], str]:
+    pieces = re.split(r"(\d+)", file.as_posix())
+    return [int(p) if i % 2 else p.lower() for i, p in enumerate(pieces)], str(file)

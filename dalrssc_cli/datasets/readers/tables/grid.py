@@ -1,0 +1,33 @@
+"""Rows of cells, as any file of tables gives them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+Row: TypeAlias = tuple[int, list[str]]  # a line number and its cells, stripped
+
+
+@dataclass(frozen=True)
+class Grid:
+    source: Callable[[], Iterator[Row]]  # each call starts again
+    decimal: str
+    notes: list[str]
+    words: tuple[str, str] = ("line", "column")  # what the file's owner calls a row and a column
+
+    def rows(self) -> Iterator[Row]:
+        """Those that are not blank."""
+        return (row for row in self.source() if any(row[1]))
+
+
+def usual_width(rows: Iterable[list[str]]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width] * min(width, 3), width), default=0)
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]

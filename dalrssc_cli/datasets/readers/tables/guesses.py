@@ -1,0 +1,56 @@
+"""Columns of numbers that stand out as IDs or as classes by their content alone."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def by_content(values: NDArray[Any], columns: list[int]) -> tuple[set[int], set[int], set[int]]:
+    """Columns of whole numbers that stand out as IDs, as classes, or as perhaps one of those."""
+    whole = [i for i in columns if (values[:, i] % 1 == 0).all()]
+    if len(values) < 4:
+        return set(), set(), set()
+    steps = ((i, np.diff(values[:, i])) for i in whole)
+    ids = {i for i, step in steps if (step == 1).all() or (i == 0 and (step > 0).all())}
+    distinct = [i for i in whole if len(np.unique(values[:, i])) == len(values)]
+    classes = [i for i in whole if _looks_like_classes(values[:, i])]
+    rare = max(1, len(columns) // 20)  # among many of its kind, a column is just a feature
+    distinct, classes = (found if len(found) <= rare + 1 else [] for found in (distinct, classes))
+    ids |= {i for i in distinct if i == 0 and (len(distinct) == 1 or len(whole) < len(columns) / 2)}
+    rest = [i for i in columns if i not in ids]
+    at_edge = {i for i in classes if i in rest[:1] + rest[-1:] and len(rest) > 2}
+    return ids, at_edge, {*distinct, *classes}
+
+
+def one_hot_block(values: NDArray[Any], columns: list[int]) -> list[int]:
+    """The columns at one end that hold a single 1 in each row, or none."""
+    for order in (columns[::-1], columns):
+        size = _block_size(values, order)
+        # Block after block is a coding of categories, and all of it is data.
+        if 1 < size <= len(order) / 2 and _block_size(values, order[size:]) < 2:
+            return sorted(order[:size])
+    return []
+
+
+def repeats(column: NDArray[Any]) -> bool:
+    return 2 <= len(np.unique(column)) <= len(column) / 2
+
+
+def _block_size(values: NDArray[Any], order: list[int]) -> int:
+    ones = np.zeros(len(values))
+    for size, column in enumerate(order, 1):
+        ones += values[:, column]
+        if not np.isin(values[:, column], (0, 1)).all() or ones.max() > 1:
+            break
+        if ones.all():
+            return size if 2 * size <= len(values) else 0
+    return 0
+
+
+def _looks_like_classes(column: NDArray[Any]) -> bool:
+    """Numbered from 0 or 1 without a gap (or ±1), and none of them rare."""
+    classes, counts = np.unique(column, return_counts=True)
+    numbered = classes[0] in (0, 1) and classes[-1] - classes[0] == len(classes) - 1
+    is_balanced = counts.max() <= 8 * counts.min()
+    return (numbered or [*classes] == [-1, 1]) and is_balanced and repeats(column)
