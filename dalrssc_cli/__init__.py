@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dalrssc_cli.method.estimator import LRSSC
     from dalrssc_cli.method.penalties import Exponential, Lp, PublishedLp
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "HOG",
     "LRSSC",

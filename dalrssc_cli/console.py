@@ -40,3 +40,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     with bar:
         yield advance
         bar.update(task, completed=total)  # the total may have been an estimate
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -11,6 +11,8 @@ ROOT = Path(__file__).parent.parent
 RECORDED = ROOT / "results" / "recorded"
 DALRSSC = [sys.executable, "-m", "dalrssc_cli"]
 SMOKE = ("reproduce", "--smoke", "--jobs", 1)
+RUN = ("reproduce", "--smoke", "--partitions", "20")
+SCORES = Path("results/smoke/digits/scores.csv")
 
 
 def subspaces(k=3, each=20, dim=3, features=20, noise=0.0, seed=0):

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from dalrssc_cli.commands import options
-from dalrssc_cli.commands.output import show_tables
+from dalrssc_cli.commands.output import check_outputs, show_tables
 from dalrssc_cli.errors import UserError
 
 
@@ -15,7 +15,7 @@ from dalrssc_cli.errors import UserError
 @click.option(
     "--against", default="as-printed", metavar="NAME|FILE", help="The protocol to switch to."
 )
-@click.option("--partitions", type=options.COUNT, default=20, help="Shared random partitions.")
+@click.option("--partitions", type=options.PARTITIONS, default=20, help="Shared random partitions.")
 @options.table_format
 @options.output
 @options.experiment
@@ -51,6 +51,7 @@ def audit(
     from dalrssc_cli.protocols.protocol import load_protocol
     from dalrssc_cli.report.tables.effects import audit_table
 
+    check_outputs(output, data=(*datasets, reading["labels"]), protocols=(protocol, against))
     start, target = load_protocol(protocol), load_protocol(against)
     plans = []
     for data in load_labelled(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dalrssc_cli.commands import model_options, options
-from dalrssc_cli.commands.output import check_writable, emit
+from dalrssc_cli.commands.output import check_outputs, emit
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.method.settings import MAX_FIT_SAMPLES, Settings
 
@@ -54,7 +54,8 @@ def cluster(
 ) -> None:
     """Cluster your own data, and write one label for each sample as CSV.
 
-    FILE is CSV, TSV, xlsx, .npy, .npz, .mat, IDX, a folder of images, or the name of a data set.
+    FILE is a table (CSV, TSV, xlsx, ARFF, Parquet), an array (.npy, .npz, .mat, IDX, libsvm, Matrix
+    Market), images (a folder, or a TIFF of many pages), or the name of a data set.
     True labels, if it has any, serve only to print ACC, NMI and F1.
 
     \b
@@ -72,10 +73,7 @@ def cluster(
         )
     if (method or like) and not protocol:
         raise click.UsageError("--method and --like pick an entry of a --protocol. Name one.")
-    for path in filter(None, (output, plot)):
-        check_writable(path)
-        if path.resolve() in (Path(file).resolve(), Path(rest["labels"] or file).resolve()):
-            raise UserError(f"Writing {path} would replace the input. Choose another name.")
+    check_outputs(output, plot, data=(file, rest["labels"]), protocols=[protocol])
     values = {key: rest.pop(key) for key in model_options.KEYS}
     dataset = load(file, data_dir, ReadOptions(**rest))
     settings = _settings(values, dataset.name, protocol, method, like)
@@ -136,7 +134,7 @@ def _fit(
 
 
 def _describe(dataset: "Dataset", found: "Fit", k: int | None) -> None:
-    from dalrssc_cli.console import note
+    from dalrssc_cli.console import counted, note
     from dalrssc_cli.experiment.metrics import METRICS
 
     count = found.labels.max() + 1
@@ -145,9 +143,8 @@ def _describe(dataset: "Dataset", found: "Fit", k: int | None) -> None:
             f"Estimated k = {count} from the Laplacian's eigengap. That is a rough "
             "guide: look at --plot, and give -k if you know it."
         )
-    note(f"Found {count} clusters in {found.iterations} iterations.")
-    if dataset.labels is not None:
-        scores = (
-            f"{n.upper()} {100 * f(dataset.classes, found.labels):.1f}" for n, f in METRICS.items()
-        )
+    note(f"Found {counted(count, 'cluster')} in {counted(found.iterations, 'iteration')}.")
+    if dataset.labels is not None and (classes := dataset.labelled().classes).size:
+        labels = found.labels if dataset.unlabelled is None else found.labels[~dataset.unlabelled]
+        scores = (f"{name.upper()} {100 * f(classes, labels):.1f}" for name, f in METRICS.items())
         note(f"Against the true labels, in percent: {', '.join(scores)}")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dalrssc_cli.commands import sections
+from dalrssc_cli.method.settings import MOST_PARTITIONS
 
 if TYPE_CHECKING:
     from dalrssc_cli.experiment.workers.local import Workers
@@ -17,7 +18,10 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
 COUNT = click.IntRange(min=1)
 SEED = click.IntRange(0, 2**32 - 1)
-COUNT.name = SEED.name = "integer"  # in help and errors, for click's "integer range"
+PARTITIONS = click.IntRange(1, MOST_PARTITIONS)
+COUNT.name = SEED.name = PARTITIONS.name = (
+    "integer"  # in help and errors, for click's "integer range"
+)
 
 
 def command(summary: str) -> Callable[[Any], click.Command]:
@@ -103,7 +107,9 @@ reading = together(
     ),
     _reading("--variable", metavar="NAME", help="The array or sheet that holds the samples."),
     _reading(
-        "--samples-in", type=click.Choice(["rows", "columns"]), help="How the samples are laid out."
+        "--samples-in",
+        type=click.Choice(["rows", "columns", "pixels"]),
+        help="The first axis, the last, or the pixels of a height × width × bands cube.",
     ),
     _reading(
         "--id-column", "id_columns", multiple=True, metavar="NAME", help="A column to set aside."

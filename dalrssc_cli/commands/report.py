@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from dalrssc_cli.commands import options
-from dalrssc_cli.commands.output import check_writable
+from dalrssc_cli.commands.output import check_outputs
 
 
 @options.command("Write an HTML page and the figures.")
@@ -41,7 +41,7 @@ def report(
     from dalrssc_cli.report.page import write_report
     from dalrssc_cli.report.tables.summary import in_order
 
-    check_writable(output / "index.html")
+    check_outputs(output / "index.html", data=(*datasets, reading["labels"]), protocols=[protocol])
     runs, audits = in_order(find_runs(protocol, results_dir)), find_audits(protocol, results_dir)
     names = [run.record.dataset for run in runs if is_at_hand(run.record.dataset, data_dir)]
     data = {d.name: d for d in load_labelled((*names, *datasets), data_dir, ReadOptions(**reading))}

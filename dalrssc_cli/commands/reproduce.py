@@ -14,7 +14,7 @@ from dalrssc_cli.commands.output import show_tables
 )
 @options.methods
 @options.protocol("published, as-printed, best or a TOML file.  [default: published]", None)
-@click.option("--partitions", type=options.COUNT, help="Random partitions.  [default: 100]")
+@click.option("--partitions", type=options.PARTITIONS, help="Random partitions.  [default: 100]")
 @click.option("--smoke", is_flag=True, help="Tiny subsets, in seconds: the protocol 'smoke'.")
 @options.experiment
 def reproduce(

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from dalrssc_cli.commands import options
-from dalrssc_cli.commands.output import emit, show_tables
+from dalrssc_cli.commands.output import check_outputs, emit, show_tables
 from dalrssc_cli.errors import UserError
 
 
@@ -44,6 +44,7 @@ def table(
         raise click.UsageError("--standalone goes with --format latex.")
     if audit and compare:
         raise click.UsageError("--audit and --compare are different tables. Give one of them.")
+    check_outputs(output, protocols=[protocol])
     if audit:
         tables = [audit_table(runs) for runs in find_audits(protocol, results_dir)]
         if not tables:

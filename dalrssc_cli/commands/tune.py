@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from dalrssc_cli.commands import options
-from dalrssc_cli.commands.output import check_writable, show_tables
+from dalrssc_cli.commands.output import check_outputs, show_tables
 from dalrssc_cli.method.settings import TABLE
 
 
@@ -28,7 +28,9 @@ from dalrssc_cli.method.settings import TABLE
 @click.option("--budget", type=options.COUNT, default=1200, help="Solves for each method, at most.")
 @click.option("--keep-start", is_flag=True, help="Keep the protocol's setting unless it is beaten.")
 @click.option("--full-grid", is_flag=True, help="Try every setting on every partition.")
-@click.option("--partitions", type=options.COUNT, default=27, help="Partitions for the finalists.")
+@click.option(
+    "--partitions", type=options.PARTITIONS, default=27, help="Partitions for the finalists."
+)
 @click.option("--output", type=options.FILE, default="tuned.toml", help="The protocol to write.")
 @options.experiment
 def tune(
@@ -77,7 +79,8 @@ def tune(
         axes["features"] = tuple(dict.fromkeys(features))
     if not axes:
         raise click.UsageError("--only-varied needs something to vary: give --vary or --features.")
-    check_writable(output)
+    data = *datasets, reading["labels"]
+    check_outputs(output, trials.trials_path(output), data=data, protocols=[protocol])
     trials.check_output(output)
     base = load_protocol(protocol)
     loaded = load_labelled(datasets, data_dir, ReadOptions(**reading))

@@ -1,20 +1,24 @@
 """Find a data file on this machine, or download it from the first mirror that serves it whole."""
 
+import errno
 import logging
 import os
+import re
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import platformdirs
 import pooch
+import requests
 
 from dalrssc_cli.console import note, progress
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.files import checkout
+from dalrssc_cli.files import checkout, writing
 
 TIMEOUTS = (3, 15)  # seconds to connect, and of silence during a transfer
+_OUR_FAULTS = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EROFS)  # no mirror can mend these
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,9 @@ def fetch(file: RemoteFile, data_dir: Path | None) -> Path:
         try:
             _download(url, file.sha256, target)
         except (OSError, ValueError) as error:
+            if getattr(error, "errno", None) in _OUR_FAULTS:
+                with writing(target):
+                    raise
             failures.append(f"  {url} ({_reason(error)})")
         else:
             return target
@@ -99,11 +106,23 @@ def _download(url: str, sha256: str, target: Path) -> None:
     with _Bar(target.name) as bar:
         downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=2**16, timeout=TIMEOUTS)
         pooch.retrieve(url, f"sha256:{sha256}", target.name, target.parent, downloader=downloader)
+    umask = os.umask(0o077)
+    os.umask(umask)
+    with suppress(OSError):  # pooch leaves it private, which would break a shared folder
+        target.chmod(0o666 & ~umask)
 
 
 def _reason(error: Exception) -> str:
     if isinstance(error, ValueError) and "hash" in str(error):
         return "served another file: wrong checksum"
+    if isinstance(error, requests.exceptions.SSLError):
+        cause = re.search(r"\[SSL[^]]*\] ([^(]+)", str(error))
+        return (
+            f"TLS failed: {cause[1].strip() if cause else 'no secure connection'}; behind a proxy "
+            "with its own certificate, set REQUESTS_CA_BUNDLE"
+        )
+    if isinstance(error, requests.exceptions.InvalidSchema | requests.exceptions.MissingSchema):
+        return "a mirror must be http:// or https://; name a local folder with --data-dir"
     if (response := getattr(error, "response", None)) is not None:
         return f"HTTP {response.status_code}"
     return getattr(error, "strerror", None) or "no connection, or the transfer broke off"

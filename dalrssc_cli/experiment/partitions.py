@@ -34,7 +34,7 @@ def split_sizes(classes: Array, settings: Settings) -> tuple[Array, Array]:
     if (short := inside + outside > available).any():
         first = short.argmax()
         raise UserError(
-            f"A class has {available[first]} sample(s), but a partition takes {inside[first]} "
+            f"A class has a size of {available[first]}, but a partition takes {inside[first]} "
             f"in sample and {outside[first]} out of sample. Remove the smallest classes, or "
             "lower in_sample and out_of_sample in a protocol file."
         )

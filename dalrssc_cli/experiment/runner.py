@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dalrssc_cli.console import note, progress
+from dalrssc_cli.console import counted, note, progress
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.named import NAMED
 from dalrssc_cli.errors import UserError
@@ -68,7 +68,9 @@ def _complete(plan: Plan, results_dir: Path, workers: Workers) -> Run:
             kinds = {settings.features for task in tasks for settings in task.methods.values()}
             workload = Workload.of(plan.dataset, kinds)
             if run.scores:
-                note(f"Adding to the run in {folder}: {len(tasks)} partition(s) to compute.")
+                note(
+                    f"Adding to the run in {folder}: {counted(len(tasks), 'partition')} to compute."
+                )
             with progress(plan.dataset.name, len(tasks)) as advance:
                 for outcome in workers.run(workload, tasks):
                     run.scores += outcome.scores

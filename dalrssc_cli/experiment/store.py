@@ -1,6 +1,7 @@
 """A run on disk: run.json and scores.csv in <results>/<protocol>/<dataset>/."""
 
 import csv
+import errno
 import io
 import json
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from dalrssc_cli.console import note
@@ -66,6 +67,18 @@ def read_run(folder: Path) -> Run | None:
     return Run(record, scores)
 
 
+def is_stored(path: Path) -> bool:
+    """Whether the file is a run's or a search's. The content tells, whatever its name."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    is_record = b'"format_version"' in start and b'"data_sha256"' in start
+    is_scores = ",".join(Score.model_fields).encode() in start.partition(b"\n")[0]
+    is_placed = path.name.lower() in (_RECORD, _SCORES) and all(
+        path.with_name(name).exists() for name in (_RECORD, _SCORES)
+    )
+    return is_record or is_scores or is_placed or start.startswith(b"SQLite format 3")
+
+
 def read_runs(protocol_folder: Path) -> list[Run]:
     folders = sorted(protocol_folder.iterdir()) if protocol_folder.is_dir() else []
     return [run for folder in folders if (run := read_run(folder)) and run.scores]
@@ -87,18 +100,27 @@ def write_run(folder: Path, run: Run) -> None:
 def locked(folder: Path) -> Iterator[None]:
     """One writer a folder. The system frees the lock when its holder dies."""
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock")
+    lock: BaseFileLock = FileLock(folder / ".lock")
     try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        note(f"Another command is writing to {folder}. Waiting for it to finish.")
-        lock.acquire()
+        _acquire(lock, folder)
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.ENOTSUP):  # filelock itself copes with ENOSYS
+            raise
+        _acquire(lock := SoftFileLock(folder / ".soft-lock"), folder)
     try:
         for leftover in folder.glob(".*.tmp"):
             leftover.unlink()
         yield
     finally:
         lock.release()
+
+
+def _acquire(lock: BaseFileLock, folder: Path) -> None:
+    try:
+        lock.acquire(timeout=0.2)
+    except Timeout:
+        note(f"Another command is writing to {folder}. Waiting for it to free {lock.lock_file}.")
+        lock.acquire()
 
 
 def _read_record(path: Path) -> Record:
@@ -122,7 +144,9 @@ def _read_record(path: Path) -> Record:
 
 def _read_scores(path: Path) -> list[Score]:
     text = path.read_text(encoding="utf-8-sig", errors="replace")
-    if not text.endswith("\n"):
+    if text.startswith("method;"):
+        raise _damaged(path, "it has semicolons for commas, as if a spreadsheet saved it")
+    if not text.lower().endswith(("\n", ",true", ",false")):
         raise _damaged(path, "its last line is cut short")
     scores: dict[tuple[str, int, str], Score] = {}
     reader = csv.DictReader(io.StringIO(text))

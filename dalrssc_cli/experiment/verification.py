@@ -70,7 +70,7 @@ def recompute(run: Run, dataset: Dataset, count: int, seed: int, workers: Worker
     checks = []
     with progress(record.dataset, len(tasks)) as advance:
         for outcome in workers.run(workload, tasks):
-            pairs = {
+            pairs: dict[tuple[str, str, str], tuple[float, float]] = {
                 (s.method, s.split, metric): (
                     getattr(stored[s.method, s.partition, s.split], metric),
                     getattr(s, metric),

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
@@ -18,14 +18,15 @@ _SMALLEST_SIDE = 8
 _BATCH_PIXELS = 2**15
 
 
-class ImageFeatures(TransformerMixin, BaseEstimator, ABC):
+class ImageFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator, ABC):
     """Maps N × (height·width) pixels, row by row, to N × F features in single precision."""
 
     image_shape: tuple[int, int] | None
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Check the shape of X. There is nothing to learn."""
-        self._shape(validate_data(self, X).shape[1])
+        blank = np.zeros((1, *self._shape(validate_data(self, X).shape[1])))
+        self._n_features_out = self._describe(blank).shape[1]
         return self
 
     def transform(self, X: ArrayLike) -> NDArray[np.float32]:
@@ -97,7 +98,8 @@ class Scattering(ImageFeatures):
 
     Args:
         image_shape: (height, width); None means square.
-        scales: Kymatio's J. Features are averaged over 2**scales pixels.
+        scales: Kymatio's J. Features are averaged over 2**scales pixels. It is lowered where one
+            such patch would cover the whole image.
     """
 
     def __init__(self, image_shape: tuple[int, int] | None = None, *, scales: int = 3) -> None:
@@ -105,9 +107,11 @@ class Scattering(ImageFeatures):
         self.scales = scales
 
     def _describe(self, images: NDArray[Any]) -> NDArray[Any]:
-        missing = [-side % 2**self.scales for side in images.shape[1:]]
+        # A channel of one pixel would be 1 for every image.
+        scales = min(self.scales, (max(images.shape[1:]) - 1).bit_length() - 1)
+        missing = [-side % 2**scales for side in images.shape[1:]]
         padded = np.pad(images, [(0, 0), *((m // 2, m - m // 2) for m in missing)])
-        channels = _scattering(self.scales, padded.shape[1:])(padded.astype(np.float32))
+        channels = _scattering(scales, padded.shape[1:])(padded.astype(np.float32))
         return _peak_to_one(channels).reshape(len(images), -1)
 
 

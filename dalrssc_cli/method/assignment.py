@@ -1,6 +1,7 @@
 """Out-of-sample assignment: rules that give a new sample one of the clusters found."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from sklearn.linear_model import ridge_regression
@@ -15,9 +16,12 @@ from dalrssc_cli.method.arrays import (
     unit_rows,
 )
 from dalrssc_cli.method.linalg import SymmetricEigen
+from dalrssc_cli.method.neighbors import most_similar
 from dalrssc_cli.method.settings import Settings
 
 _RIDGE = 0.1
+_ROOM, _LEAST_AGREEMENT = 4, 0.9
+_VOTERS = 5
 
 
 class Rule(ABC):
@@ -39,9 +43,13 @@ class Rule(ABC):
 
 def fit_rule(unit: Matrix, labels: Array, settings: Settings) -> Rule:
     """`unit` is N × D. Labels run from 0 without gaps, and negative ones are left out."""
-    return {"subspace": Subspaces, "regression": Regression}[settings.assignment](
-        unit, labels, settings
-    )
+    rule = _RULES[settings.assignment](unit, labels, settings)
+    if isinstance(rule, Subspaces) and unit.shape[1] < _ROOM * (settings.subspace_dim + 1):
+        # Subspaces that nearly fill the space may cross everywhere. The fitted samples tell.
+        placed = np.flatnonzero(labels >= 0)
+        if np.mean(rule.predict(unit[placed]) == labels[placed]) < _LEAST_AGREEMENT:
+            return Neighbors(unit, labels, settings)
+    return rule
 
 
 def extend_labels(rule: Rule, X: Matrix, fitted: Array, labels: Array) -> Array:
@@ -95,6 +103,31 @@ class Regression(Rule):
     def _residuals(self, unit: Matrix) -> Array:
         predicted = unit @ self._weights
         return squared_norms(predicted) - 2 * predicted.T + 1
+
+
+class Neighbors(Rule):
+    """A vote of the most similar fitted samples, in which nearer ones count more."""
+
+    def __init__(self, unit: Matrix, labels: Array, settings: Settings) -> None:
+        placed = np.flatnonzero(labels >= 0)
+        self._samples = unit if len(placed) == len(labels) else unit[placed]
+        self._labels = labels[placed]
+
+    def _residuals(self, unit: Matrix) -> Array:
+        """The winner is as far as the line through the nearest sample, and all others further."""
+        rows, cosines = most_similar(unit.astype(self._samples.dtype), self._samples, _VOTERS)
+        distances = np.maximum(1 - cosines.astype(np.float64) ** 2, 0)
+        votes = np.zeros((self._labels.max() + 1, len(rows)))
+        voters = self._labels[rows], np.arange(len(rows))[:, None]
+        np.add.at(votes, voters, 1 / (distances + COSINE_ROUNDING))
+        return distances[:, 0] + 1 - votes / votes.max(axis=0)
+
+
+_RULES: dict[str, Callable[..., Rule]] = {
+    "subspace": Subspaces,
+    "regression": Regression,
+    "neighbors": Neighbors,
+}
 
 
 def _principal_flat(members: Matrix, dim: int) -> tuple[Array, Array]:

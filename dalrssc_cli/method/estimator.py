@@ -26,7 +26,7 @@ class LRSSC(ClusterMixin, BaseEstimator):
     precision, and everything else in double.
 
     Args:
-        n_clusters: k. None estimates it from the Laplacian's eigengap, between 2 and 50.
+        n_clusters: k. None estimates it from the Laplacian's eigengap.
         penalty: Applied to C's entries and singular values. None means `Exponential()`.
         {settings}
         max_fit_samples: With more samples, fit on a random subset of this size and assign the

@@ -37,11 +37,15 @@ def laplacian_spectrum(A: Array) -> SymmetricEigen:
 
 
 def estimate_n_clusters(A: Array) -> int:
-    """The k from 2 to 50 after which the Laplacian's eigenvalues rise most."""
+    """The k after which the Laplacian's eigenvalues rise most.
+
+    It lies between 2 and 50, or up to twice the number of components if there are many.
+    """
     if np.count_nonzero(A.any(axis=0)) < 4:
         return 1
     values = laplacian_spectrum(A).values
-    most = min(MOST_ESTIMATED_CLUSTERS, len(values) // 2)
+    n_components = int(np.count_nonzero(values < _TIE))
+    most = min(max(MOST_ESTIMATED_CLUSTERS, 2 * n_components), len(values) // 2)
     before, after = values[1:most], values[2 : most + 1]
     # Within a sparse cluster the eigenvalues rise ever faster, so a leap from near zero goes first.
     leaps = after > 5 * before + 0.01

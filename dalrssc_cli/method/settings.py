@@ -115,6 +115,7 @@ class Settings:
 TABLE = {key.name: Setting(key.type, key.default, **key.metadata) for key in fields(Settings)}
 # Those of `cluster` and the estimator, chosen by benchmarks/defaults.py; see docs/cluster.md.
 DEFAULTS = Settings(subspace_dim=6)
+MOST_PARTITIONS = 10_000
 MAX_FIT_SAMPLES = Setting(
     int, 3000, SPLIT, "With more samples, fit on a seeded sample this large and assign the rest.", 1
 )

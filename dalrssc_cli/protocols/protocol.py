@@ -11,10 +11,10 @@ import tomli_w
 
 from dalrssc_cli.datasets.named import PAPER_DATASETS
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method.settings import INPUT_KEYS, Settings
+from dalrssc_cli.method.settings import INPUT_KEYS, MOST_PARTITIONS, Settings
 
 FORMAT_VERSION = 1
-SHIPPED = Path(__file__).parent
+SHIPPED = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 ANY_DATASET = "*"
 BASELINES = ("kmeans", "knn-spectral")  # on offer in every protocol, and run only on request
 _RESERVED_NAMES = ("audit", "recorded", "tuning")  # other folders among the results
@@ -103,13 +103,16 @@ def check_name(name: str) -> None:
         raise UserError(f"A protocol cannot be called {name!r}. Give its file another name.")
 
 
+def protocol_file(name_or_file: str) -> Path:
+    return SHIPPED.get(name_or_file, Path(name_or_file))
+
+
 def load_protocol(name_or_file: str) -> Protocol:
-    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
-    path = shipped.get(name_or_file, Path(name_or_file))
+    path = protocol_file(name_or_file)
     if not path.is_file():
         raise UserError(
             f"There is no protocol {name_or_file!r}. Give a TOML file, or one of "
-            f"{', '.join(shipped)}."
+            f"{', '.join(SHIPPED)}."
         )
     name = protocol_name(name_or_file)
     check_name(name)
@@ -118,10 +121,12 @@ def load_protocol(name_or_file: str) -> Protocol:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         document = tomllib.loads(text)
         partitions = document.get("partitions", Protocol.partitions)
-        if type(partitions) is not int or partitions < 1:
-            raise UserError(f"partitions = {partitions!r} is not a whole number ≥ 1.")
+        if type(partitions) is not int or not 1 <= partitions <= MOST_PARTITIONS:
+            raise UserError(
+                f"partitions = {partitions!r} is not a whole number from 1 to {MOST_PARTITIONS}."
+            )
         description = str(document.get("description", ""))
-        return Protocol(name, description, _resolve(document), partitions, name_or_file in shipped)
+        return Protocol(name, description, _resolve(document), partitions, name_or_file in SHIPPED)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise UserError(f"{path} is not valid TOML in UTF-8: {error}.") from error
     except UserError as error:

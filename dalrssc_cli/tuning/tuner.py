@@ -9,6 +9,7 @@ import numpy as np
 
 from dalrssc_cli.console import note, progress
 from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.task import SPLITS, Task, Workload
 from dalrssc_cli.experiment.workers.local import Workers
@@ -19,6 +20,7 @@ from dalrssc_cli.tuning.space import Axes, Space
 from dalrssc_cli.tuning.store import TrialStore, open_trials
 
 _SOLVES_A_TASK = 6  # enough to share the Gram matrix's decomposition, few enough to lose
+_MOST_SOLVES = 2_000_000  # all are listed in memory
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,14 @@ def tune(
         for method, base in methods.items():
             space, label = Space(base, axes), f"{dataset.name}, {method}"
             stages = tuning.stages(space)
+            if (solves := count_solves(stages)) > _MOST_SOLVES:
+                raise UserError(
+                    f"{label} would take {solves:,} solves, and the limit is {_MOST_SOLVES:,}. "
+                    "Lower --partitions or --budget, or leave out --full-grid."
+                )
             chosen = {k: axes[k][0] for k in keys_of(FEATURES) if k in axes and trials}
             start = [base.changed(**chosen)] * tuning.keep_start
-            with progress(label, count_solves(stages) + len(start) * tuning.partitions) as advance:
+            with progress(label, solves + len(start) * tuning.partitions) as advance:
                 judge = partial(_judge, workload, tuning, store, workers, advance, set())
                 trials[method] = search(space, stages, judge, tuning.seed, start)
             best = trials[method][0]

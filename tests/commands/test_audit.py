@@ -28,7 +28,7 @@ def test_the_neighbours_switch_to_as_many_as_the_target_keeps():
 
 
 def test_an_effect_is_the_paired_difference_of_two_runs(cli):
-    smoke = (SHIPPED / "smoke.toml").read_text()
+    smoke = SHIPPED["smoke"].read_text()
     Path("one.toml").write_text(smoke.replace("subspace_dim = 4", "subspace_dim = 2"))
     Path("two.toml").write_text(Path("one.toml").read_text().replace("mu0 = 3", "mu0 = 9"))
     common = ("--partitions", 6, "--jobs", 1, "--method", "h")

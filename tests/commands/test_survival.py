@@ -2,29 +2,15 @@
 
 import os
 import signal
-import socket
-import subprocess
-import sys
-from contextlib import ExitStack, suppress
-from pathlib import Path
+from contextlib import suppress
 
 import psutil
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tests.helpers import DALRSSC, ROOT, scores_in, start, wait_until
+from tests.helpers import RUN, SCORES, scores_in, start, wait_until
 
 resource = pytest.importorskip("resource", reason="needs POSIX signals")
-RUN = ("reproduce", "--smoke", "--partitions", "20")
-SCORES = Path("results/smoke/digits/scores.csv")
-
-
-@pytest.fixture(scope="module")
-def unbroken(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("unbroken")
-    command = [*DALRSSC, *RUN, "--jobs=1", "--results-dir", folder]
-    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
-    return scores_in(folder)
 
 
 def is_running(process):
@@ -80,39 +66,3 @@ def test_two_commands_share_a_folder(unbroken):
         notes = process.communicate(timeout=120)[1]
         assert process.returncode == 0, notes
     assert_frame_equal(scores_in("results"), unbroken)
-
-
-def test_a_dask_cluster_gives_the_same_scores_though_a_worker_dies(unbroken, tmp_path):
-    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address = f"tcp://127.0.0.1:{port}"
-    with ExitStack() as stack:
-
-        def dask(*arguments):
-            local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-            command = [sys.executable, "-m", "dask", *arguments, *local]
-            process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
-
-        dask("scheduler", f"--port={port}")
-        workers = [dask("worker", address, "--nthreads=1", "--no-nanny") for _ in range(2)]
-        with distributed.Client(address, timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-        process = start(*RUN, "--scheduler", address)
-        stack.callback(process.kill)
-        wait_until(SCORES.exists)
-        workers[0].kill()
-        assert len(scores_in("results")) < len(unbroken)
-        notes = process.communicate(timeout=120)[1]
-    assert process.returncode == 0, notes
-    assert_frame_equal(scores_in("results"), unbroken)
-
-
-def test_no_scheduler_is_a_clear_error(refusal):
-    pytest.importorskip("distributed", reason="needs the dask extra")
-    closed = os.environ["DALRSSC_MIRRORS"].replace("http", "tcp")
-    assert f"No Dask scheduler answers at {closed}" in refusal(*RUN, "--scheduler", closed)

@@ -115,3 +115,17 @@ def test_torchvision_is_a_source_too(real_data, server, monkeypatch):
             fetch(replace(file, mirrors=(f"{server.url}/503",)), Path("d")).read_bytes() == content
         )
     assert len(files_below("d")) == 2
+
+
+def test_a_download_follows_the_umask(remote):
+    before = os.umask(0o002)
+    try:
+        assert fetch(remote("good"), Path("d")).stat().st_mode & 0o777 == 0o664
+    finally:
+        os.umask(before)
+
+
+def test_tls_and_file_mirrors_are_not_blamed_on_the_connection(remote, server):
+    mirrors = (f"{server.url.replace('http', 'https')}/good/", f"{Path.cwd().as_uri()}/")
+    with pytest.raises(UserError, match=r"(?s)TLS failed.*must be http"):
+        fetch(replace(remote(), mirrors=mirrors), Path("d"))

@@ -33,5 +33,5 @@ def test_shares_are_capped():
 
 
 def test_a_class_that_is_too_small_is_an_error():
-    with pytest.raises(UserError, match="has 50 sample"):
+    with pytest.raises(UserError, match="has a size of 50"):
         split_sizes(CLASSES, split(40, 11))

@@ -57,3 +57,10 @@ def test_data_that_is_not_images_is_refused(refusal):
     assert "--image-shape" in refusal("cluster", "table.npy", "-k", 2, "--features", "hog")
     with pytest.raises(ValueError, match="needs images"):
         HOG().fit(FLAT)
+
+
+@pytest.mark.parametrize("transformer", [HOG(), Scattering()])
+def test_tiny_images_get_features_that_differ_and_have_names(transformer):
+    features = transformer.fit_transform(load_digits().data[:20])
+    assert np.linalg.matrix_rank(features) == 20
+    assert len(set(transformer.get_feature_names_out())) == features.shape[1]

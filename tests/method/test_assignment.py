@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 from sklearn.linear_model import RidgeClassifier
 from sklearn.preprocessing import normalize
 
+from dalrssc_cli import LRSSC
 from dalrssc_cli.method.assignment import Regression, Subspaces
 from dalrssc_cli.method.settings import Settings
 from tests.helpers import subspaces
@@ -30,3 +32,9 @@ def test_regression_decides_as_a_ridge_classifier_does(form):
     indicators = RidgeClassifier(0.1, fit_intercept=False).fit(UNIT, LABELS)
     found = Regression(form(UNIT), LABELS, Settings()).nearest(form(NEW))[0]
     np.testing.assert_array_equal(found, indicators.predict(NEW))
+
+
+def test_subspaces_that_fill_the_space_do_not_decide():
+    X = PCA(5, random_state=0).fit_transform(load_digits().data[:600])
+    model = LRSSC(10).fit(X)
+    assert np.mean(model.predict(X) == model.labels_) >= 0.85

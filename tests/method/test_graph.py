@@ -4,9 +4,10 @@ from scipy.linalg import block_diag
 from scipy.sparse.csgraph import laplacian
 from sklearn.cluster import kmeans_plusplus
 
-from dalrssc_cli import ClusteringWarning
+from dalrssc_cli import LRSSC, ClusteringWarning
 from dalrssc_cli.method import graph
 from dalrssc_cli.method.kmeans import seed_centres
+from tests.helpers import subspaces
 
 
 def test_each_column_keeps_its_largest_entries():
@@ -67,3 +68,7 @@ def test_rounding_does_not_decide_where_a_small_component_goes():
     for seed in range(10):
         one, other = (graph.spectral_labels(M + M.T, 10, "plain", seed) for M in (A, rounded))
         np.testing.assert_array_equal(one[:, None] == one, other[:, None] == other)
+
+
+def test_more_than_fifty_components_are_counted():
+    assert LRSSC(None).fit(subspaces(k=60, each=8, dim=4, features=300)[0]).n_clusters_ == 60

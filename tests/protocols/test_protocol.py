@@ -13,7 +13,7 @@ def protocol(text):
     return load_protocol("p.toml")
 
 
-@pytest.mark.parametrize("path", sorted(SHIPPED.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", SHIPPED.values(), ids=lambda path: path.stem)
 def test_shipped_protocols_have_five_methods_and_survive_writing(path):
     shipped = load_protocol(path.stem)
     for dataset in shipped.datasets:

@@ -1,7 +1,10 @@
 import re
 from pathlib import Path
 
-from tests.helpers import RECORDED, SMOKE
+import numpy as np
+import pytest
+
+from tests.helpers import RECORDED, SMOKE, subspaces
 
 
 def test_the_page_stands_alone_and_each_figure_has_two_files(cli):
@@ -26,3 +29,12 @@ def test_without_the_data_it_shows_the_rest(cli):
         "No fits are shown for mnist, orl, coil20",
     ):
         assert part in page
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_name_in_any_script_is_drawn_without_boxes(cli):
+    X, y = subspaces(noise=0.2)
+    np.savez("顔のデータ.npz", X=X, y=y)
+    cli("reproduce", "--dataset", "顔のデータ.npz", "--method", "h", "--partitions", 2, "--jobs", 1)
+    cli("report", "--results-dir", "results", "--output", "page")
+    assert "顔のデータ" in Path("page/index.html").read_text("utf-8")

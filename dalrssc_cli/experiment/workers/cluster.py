@@ -1,23 +1,29 @@
 """Tasks on a Dask cluster."""
 
 import logging
+import pickle
+import queue
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any
 
+from dalrssc_cli import __version__
 from dalrssc_cli.console import note
 from dalrssc_cli.errors import UserError, import_extra
 from dalrssc_cli.experiment.task import Outcome, Task, Workload, evaluate
 from dalrssc_cli.experiment.workers.local import RESUME, Workers
 
 _CONNECT_SECONDS = 4
+_PATIENCE_SECONDS = 2
 
 
 class DaskWorkers(Workers):
     def __init__(self, address: str) -> None:
-        self._dask = import_extra("distributed", "dask")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks
+        self._dask, self._address = import_extra("distributed", "dask"), address
+        for logger in ("distributed", "distributed.client", "tornado", "asyncio"):  # no tracebacks
+            logging.getLogger(logger).setLevel(logging.CRITICAL)
         try:
             self._client = self._dask.Client(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
@@ -25,36 +31,76 @@ class DaskWorkers(Workers):
                 f"No Dask scheduler answers at {address}. Start one with `dask scheduler` and give "
                 "the address that it prints (tcp://host:8786), or leave out --scheduler."
             ) from error
-        if not self._client.nthreads():
+        self._has_workers = bool(self._client.nthreads())
+        if not self._has_workers:
             note(f"The scheduler has no workers yet. Waiting for `dask worker {address}`.")
         self._shared: tuple[Workload, Any] | None = None
 
     def run(self, workload: Workload, tasks: Sequence[Task]) -> Iterator[Outcome]:
+        finished: queue.Queue[Any] = queue.Queue()
         try:
             remote = self._remote(workload)
-            futures = [self._client.submit(evaluate, remote, task, pure=False) for task in tasks]
-            for future in self._dask.as_completed(futures, loop=self._client.loop):
-                yield future.result()
+            futures = [self._submit(evaluate, task, remote) for task in tasks]
+            for future in futures:
+                future.add_done_callback(finished.put)
+            for _ in futures:
+                yield self._next(finished).result(timeout=15 * _CONNECT_SECONDS)
         except self._dask.KilledWorker as error:
             raise UserError(
                 "A partition killed several Dask workers in turn. Check that they have enough "
-                f"memory and the same release of dalrssc. {RESUME}"
+                f"memory. {RESUME}"
             ) from error
-        except (ImportError, RuntimeError) as error:
+        except (UserError, MemoryError):
+            raise
+        except Exception as error:  # Dask raises all sorts, down to a bare Exception
+            if isinstance(error, CancelledError | OSError) or self._client.status != "running":
+                raise UserError(
+                    f"The connection to the Dask scheduler was lost. {RESUME}"
+                ) from error
             raise UserError(
-                f"The cluster could not run a task ({error}). The scheduler and every worker need "
-                f"the same release of dalrssc. {RESUME}"
+                f"A Dask worker could not run a task ({error}). Install dalrssc {__version__} on "
+                f"every worker, with the same extras as here. {RESUME}"
             ) from error
-        except (CancelledError, OSError) as error:
-            raise UserError(f"The connection to the Dask scheduler was lost. {RESUME}") from error
+
+    def _next(self, finished: "queue.Queue[Any]") -> Any:
+        while True:
+            with suppress(queue.Empty):
+                return finished.get(timeout=_PATIENCE_SECONDS)
+            if self._client.status != "running":
+                raise ConnectionError
+            had_workers, self._has_workers = self._has_workers, bool(self._client.nthreads())
+            if had_workers and not self._has_workers:
+                note(
+                    f"Every Dask worker is gone. Waiting for `dask worker {self._address}`; or "
+                    f"stop with Ctrl-C. {RESUME}"
+                )
 
     def _remote(self, workload: Workload) -> Any:
         """The workload as a task's result: sent once, and unlike scattered data never lost."""
         if self._shared is None or self._shared[0] is not workload:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._shared = workload, self._client.submit(lambda: workload, pure=False)
+                self._shared = workload, self._submit(_itself, workload)
         return self._shared[1]
 
+    def _submit(self, function: Callable[..., Any], last: object, *first: object) -> Any:
+        """function(*first, last). It travels sealed, and a worker of another release refuses it."""
+
+        def call(sealed: bytes, wanted: str, *first: object) -> Any:
+            import dalrssc_cli
+
+            if dalrssc_cli.__version__ != wanted:
+                raise ImportError(f"it has dalrssc {dalrssc_cli.__version__}")
+            function, last = pickle.loads(sealed)
+            return function(*first, last)
+
+        sealed = pickle.dumps((function, last))
+        return self._client.submit(call, sealed, __version__, *first, pure=False)
+
     def __exit__(self, *exception: object) -> None:
-        self._client.close(timeout=_CONNECT_SECONDS)
+        with suppress(Exception):  # the scheduler may be gone
+            self._client.close(timeout=_CONNECT_SECONDS)
+
+
+def _itself(workload: Workload) -> Workload:
+    return workload

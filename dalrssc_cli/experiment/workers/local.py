@@ -20,12 +20,14 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.partitions import split_sizes
 from dalrssc_cli.experiment.task import Outcome, Task, Workload, evaluate
+from dalrssc_cli.files import writing
 from dalrssc_cli.memory import free_bytes, require_memory
 from dalrssc_cli.method.samples import PRECISIONS, bytes_for_fit
 
 RESUME = "Finished partitions are saved: run the same command again to go on."
 _IDLE_WORKER_BYTES = 200 * 2**20
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate, which threadpoolctl cannot reach
 
 
 class Workers(AbstractContextManager["Workers"]):
@@ -64,7 +66,8 @@ class LocalWorkers(Workers):
             path = self._folder / "workload"
             if workload is not self._shared:
                 path.unlink(missing_ok=True)  # a worker may still map the old one
-                joblib.dump(workload, path)
+                with writing(f"{path}, in the folder that TMPDIR names"):
+                    joblib.dump(workload, path)
                 self._shared = workload
             # No more at once than loky's queue holds: stopping it with a backlog can crash it.
             futures = (self._pool.submit(_evaluate_mapped, path, task) for task in tasks)

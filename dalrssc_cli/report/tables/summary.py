@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dalrssc_cli.console import counted
 from dalrssc_cli.datasets.named import NAMED
 from dalrssc_cli.experiment import significance
 from dalrssc_cli.experiment.metrics import METRICS
@@ -127,4 +128,4 @@ def _troubles(runs: list[Run]) -> Iterator[str]:
                 (sum(not s.converged for s in fits), "stopped at the iteration cap"),
             ):
                 if count:
-                    yield f"On {run.record.dataset}, {count} fit(s) of {method} {trouble}."
+                    yield f"On {run.record.dataset}, {counted(count, 'fit')} of {method} {trouble}."
