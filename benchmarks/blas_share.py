@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from threadpoolctl import threadpool_limits
 
 from benchmarks.speed import METHODS, first_partition
-from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.fit import fit
+from dalrssc_cli.method.numerics.arrays import Array
 from dalrssc_cli.method.samples import PRECISIONS, Samples
 
 _NATIVE_LIBRARY = r"(blas|lapack|mkl)[^;()]*\.so"  # and not the name of this file

@@ -45,7 +45,7 @@ def accuracies(folder: Path, methods: Methods, stream: Stream, partitions: int) 
         scores = pd.DataFrame(
             {"dataset": data.name, "method": score.method, "acc": 100 * score.acc}
             for data in load_labelled(names, None, ReadOptions())
-            for outcome in workers.run(Workload.of(data, {"raw"}), tasks)
+            for outcome in workers.run(Workload.of(data, [Settings()]), tasks)
             for score in outcome.scores
             if score.split == "in"
         )

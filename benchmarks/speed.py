@@ -17,13 +17,13 @@ from benchmarks.textbook import textbook_solve
 from dalrssc_cli import Exponential, Lp
 from dalrssc_cli.datasets.named import load_named
 from dalrssc_cli.experiment.partitions import Partition, Stream
-from dalrssc_cli.method.admm import solve
-from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.clustering import cluster
 from dalrssc_cli.method.fit import fit
+from dalrssc_cli.method.numerics.arrays import Array
 from dalrssc_cli.method.penalties import make_penalty
 from dalrssc_cli.method.samples import PRECISIONS, Samples
 from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.method.solvers.admm import solve
 from dalrssc_cli.protocols.protocol import load_protocol
 
 METHODS = load_protocol("published").select("coil20", ())

@@ -5,7 +5,7 @@ It is the baseline of the speed benchmark, and the tests' oracle for the fast so
 
 import numpy as np
 
-from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.numerics.arrays import Array
 from dalrssc_cli.method.penalties import Penalty
 from dalrssc_cli.method.settings import Settings
 

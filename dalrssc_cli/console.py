@@ -17,7 +17,7 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """A bar with the time left, or a line now and then in a log. Yields `advance(steps)`."""
     bar = Progress(
         TextColumn("{task.description}", markup=False),
@@ -39,7 +39,8 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
     with bar:
         yield advance
-        bar.update(task, completed=total)  # the total may have been an estimate
+        done = total or bar.tasks[0].completed  # the total may have been an estimate, or unknown
+        bar.update(task, completed=done, total=done)
 
 
 def counted(count: int, noun: str) -> str:

@@ -11,8 +11,8 @@ from dalrssc_cli.method.settings import MAX_FIT_SAMPLES, Settings
 
 if TYPE_CHECKING:
     from dalrssc_cli.datasets.dataset import Dataset
-    from dalrssc_cli.method.arrays import Array
     from dalrssc_cli.method.clustering import Fit
+    from dalrssc_cli.method.numerics.arrays import Array
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -101,11 +101,18 @@ def _settings(
         name, base = next(iter(chosen.select(entry, (method,) if method else ()).items()))
         note(f"Settings: {name} on {entry}, from the protocol {chosen.name}.")
         values = vars(base) | given
-    settings = Settings.checked(values)
+    try:
+        settings = Settings.checked(values)
+    except UserError as error:
+        raise UserError(model_options.with_option_names(str(error))) from error
     if settings.algorithm != "lrssc":
         raise UserError(f"{settings.algorithm} is a baseline for `reproduce`. Choose another.")
-    if idle := [key for key in given if not settings.uses(key)]:
-        raise UserError(f"--{idle[0]} has no effect with --penalty {settings.penalty}. Change one.")
+    for key in given.keys() - {"low_rank_weight"}:  # 0 is what the local solver asks for
+        if other := settings.overruled_by(key):
+            idle, cause = map(model_options.flag, (key, other))
+            raise UserError(
+                f"{idle} has no effect with {cause} {vars(settings)[other]}. Change one."
+            )
     return settings
 
 
@@ -114,15 +121,16 @@ def _fit(
 ) -> "tuple[Fit, Array]":
     import numpy as np
 
-    from dalrssc_cli.console import note
+    from dalrssc_cli.console import note, progress
     from dalrssc_cli.datasets.feature_cache import features_of
     from dalrssc_cli.method.diagnostics import EmptyGraphWarning
+    from dalrssc_cli.method.numerics.parallel import showing
     from dalrssc_cli.method.samples import PRECISIONS, learn_whitening
     from dalrssc_cli.method.whole import fit_whole
 
-    X = features_of(dataset, settings.features)
+    X = features_of(dataset, settings)
     X = learn_whitening(X[np.random.default_rng(seed).permutation(X.shape[0])[:most]], settings)(X)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), showing(progress):
         warnings.simplefilter("error", EmptyGraphWarning)
         warnings.showwarning = lambda message, *_, **__: note(
             f"Note: {model_options.with_option_names(str(message))}"

@@ -43,5 +43,5 @@ def was_given(key: str) -> bool:
 def with_option_names(message: str) -> str:
     """A message of the estimator's, with its parameters spelled as options."""
     names = [key for key in (*KEYS, "max_fit_samples", "n_clusters") if not key.isalpha()]
-    pattern = rf"\b({'|'.join(names)})\b(=?)"
+    pattern = rf"\b({'|'.join(names)}|solver(?==))\b(=?)"
     return re.sub(pattern, lambda found: flag(found[1]) + " " * len(found[2]), message)

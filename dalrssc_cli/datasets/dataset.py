@@ -3,11 +3,14 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+from dalrssc_cli.datasets.photos import Photos
 
 
 @dataclass(frozen=True)
@@ -19,13 +22,15 @@ class Dataset:
     ids: dict[str, list[str]] = field(default_factory=dict)  # columns that name the samples
     notes: tuple[str, ...] = ()  # how the file was read
     unlabelled: NDArray[np.bool_] | None = None  # samples whose label only says that they have none
+    photos: Photos | None = None  # X has no columns if only these were asked for
 
     def labelled(self) -> "Dataset":
         """The samples that scores can count."""
         if self.labels is None or self.unlabelled is None:
             return self
         rows = ~self.unlabelled
-        return Dataset(self.name, self.X[rows], self.labels[rows], self.image_shape)
+        photos = self.photos and Photos([*compress(self.photos.places, rows)])
+        return Dataset(self.name, self.X[rows], self.labels[rows], self.image_shape, photos=photos)
 
     @cached_property
     def classes(self) -> NDArray[np.intp]:
@@ -38,6 +43,8 @@ class Dataset:
         """SHA-256 of the values and classes, whichever file and number type they came in."""
         X = self.X
         digest = hashlib.sha256(repr(tuple(map(int, X.shape))).encode())
+        if self.photos and not X.shape[1]:
+            digest.update(self.photos.checksum.encode())
         parts = [X.data, X.indices, X.indptr] if sparse.issparse(X) else [*X]
         for part in parts if self.labels is None else [*parts, self.classes]:
             digest.update(np.ascontiguousarray(part, dtype="<f8").data)

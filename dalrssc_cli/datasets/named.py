@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from scipy.io import loadmat
 from sklearn.datasets import load_digits
@@ -38,8 +39,10 @@ class Source:
     in_paper: bool = True
 
 
-def _read_mnist(images: Path, labels: Path) -> _Labelled:
-    return read_idx(images), read_idx(labels)
+def _read_mnist(*paths: Path) -> _Labelled:
+    """From pairs of images and labels."""
+    parts = [*map(read_idx, paths)]
+    return np.concatenate(parts[::2]), np.concatenate(parts[1::2])
 
 
 def _read_mat(path: Path) -> _Labelled:
@@ -61,29 +64,40 @@ def _mat_source(title: str, name: str, sha256: str) -> Source:
     return Source(title, (RemoteFile(name, sha256, _MAT_MIRRORS),), _read_mat)
 
 
-NAMED = {
-    "mnist": Source(
-        "MNIST",
-        (
-            _mnist_file(
-                "t10k-images-idx3-ubyte.gz",
-                "8d422c7b0a1c1c79245a5bcf07fe86e33eeafee792b84584aec276f5a2dbc4e6",
-                "0fa7898d509279e482958e8ce81c8e77db3f2f8254e26661ceb7762c4d494ce7",
-            ),
-            _mnist_file(
-                "t10k-labels-idx1-ubyte.gz",
-                "f7ae60f92e00ec6debd23a6088c31dbd2371eca3ffa0defaefb259924204aec6",
-                "ff7bcfd416de33731a308c3f266cc351222c34898ecbeaf847f06e48f7ec33f2",
-            ),
-        ),
-        _read_mnist,
+_MNIST_TEST = (
+    _mnist_file(
+        "t10k-images-idx3-ubyte.gz",
+        "8d422c7b0a1c1c79245a5bcf07fe86e33eeafee792b84584aec276f5a2dbc4e6",
+        "0fa7898d509279e482958e8ce81c8e77db3f2f8254e26661ceb7762c4d494ce7",
     ),
+    _mnist_file(
+        "t10k-labels-idx1-ubyte.gz",
+        "f7ae60f92e00ec6debd23a6088c31dbd2371eca3ffa0defaefb259924204aec6",
+        "ff7bcfd416de33731a308c3f266cc351222c34898ecbeaf847f06e48f7ec33f2",
+    ),
+)
+_MNIST_TRAINING = (
+    _mnist_file(
+        "train-images-idx3-ubyte.gz",
+        "440fcabf73cc546fa21475e81ea370265605f56be210a4024d2ca8f203523609",
+        "ba891046e6505d7aadcbbe25680a0738ad16aec93bde7f9b65e87a2fc25776db",
+    ),
+    _mnist_file(
+        "train-labels-idx1-ubyte.gz",
+        "3552534a0a558bbed6aed32b30c495cca23d567ec52cac8be1a0730e8010255c",
+        "65a50cbbf4e906d70832878ad85ccda5333a97f0f4c3dd2ef09a8a9eef7101c5",
+    ),
+)
+
+NAMED = {
+    "mnist": Source("MNIST", _MNIST_TEST, _read_mnist),
     "orl": _mat_source(
         "ORL", "ORL_32x32.mat", "c30cb53be2cab2da293eaeb35c1a7c16cad513fa14d0400ad5ed51f03e1ce7c8"
     ),
     "coil20": _mat_source(
         "COIL20", "COIL20.mat", "2a35c105dbb327492b90389e55612bcbf39187bc7c408252239903e4ce7d6958"
     ),
+    "mnist-full": Source("All of MNIST", _MNIST_TRAINING + _MNIST_TEST, _read_mnist, False),
     "digits": Source("digits", (), _read_digits, in_paper=False),
 }
 PAPER_DATASETS = tuple(name for name, source in NAMED.items() if source.in_paper)

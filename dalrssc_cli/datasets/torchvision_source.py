@@ -35,7 +35,7 @@ def download_with_torchvision(file: RemoteFile, target: Path) -> None:
 def _download_one(name: str, root: str) -> None:
     from torchvision.datasets import MNIST
 
-    # Left alone, it would fetch and load the training set too.
+    # Left alone, it would fetch and load all four files.
     class OneFile(MNIST):
         resources = tuple(entry for entry in MNIST.resources if entry[0] == name)
 

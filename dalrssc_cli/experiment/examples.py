@@ -7,8 +7,8 @@ from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.store import Record
 from dalrssc_cli.experiment.task import Task, Workload, fits
-from dalrssc_cli.method.arrays import Array
 from dalrssc_cli.method.clustering import Fit
+from dalrssc_cli.method.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ def example_of(record: Record, dataset: Dataset) -> Example | None:
     methods = {name: s for name, s in record.methods.items() if s.algorithm == "lrssc"}
     if not methods:
         return None
-    workload = Workload.of(dataset, {settings.features for settings in methods.values()})
+    workload = Workload.of(dataset, methods.values())
     task = Task(Partition(record.seed, Stream.REPORTED, 0), methods, record.precision)
     found = {}
     with progress(f"{dataset.name}: example fits", len(methods)) as advance:

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.numerics.arrays import Array
 from dalrssc_cli.method.settings import Settings
 
 MOST_IN_SAMPLE = 1000  # where sizes are given as shares

@@ -65,8 +65,7 @@ def _complete(plan: Plan, results_dir: Path, workers: Workers) -> Run:
     with locked(folder):
         run = _resume(plan, folder)
         if tasks := _missing(plan, run):
-            kinds = {settings.features for task in tasks for settings in task.methods.values()}
-            workload = Workload.of(plan.dataset, kinds)
+            workload = Workload.of(plan.dataset, (s for t in tasks for s in t.methods.values()))
             if run.scores:
                 note(
                     f"Adding to the run in {folder}: {counted(len(tasks), 'partition')} to compute."

@@ -3,7 +3,7 @@
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Annotated, Literal
@@ -17,10 +17,10 @@ from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.partitions import Partition
 from dalrssc_cli.experiment.provenance import environment
-from dalrssc_cli.method.arrays import Array, Matrix
 from dalrssc_cli.method.clustering import Fit
 from dalrssc_cli.method.diagnostics import EmptyGraphWarning
 from dalrssc_cli.method.fit import fit
+from dalrssc_cli.method.numerics.arrays import Array, Matrix
 from dalrssc_cli.method.samples import PRECISIONS, Samples, learn_whitening
 from dalrssc_cli.method.settings import Settings
 
@@ -51,11 +51,12 @@ class Workload:
     """All that a worker needs of a data set."""
 
     classes: Array
-    features: dict[str, Matrix]
+    features: dict[str, Matrix]  # by `Settings.feature_key`
 
     @classmethod
-    def of(cls, dataset: Dataset, kinds: Set[str]) -> "Workload":
-        return cls(dataset.classes, {kind: features_of(dataset, kind) for kind in sorted(kinds)})
+    def of(cls, dataset: Dataset, methods: Iterable[Settings]) -> "Workload":
+        kinds = {settings.feature_key: settings for settings in methods}
+        return cls(dataset.classes, {key: features_of(dataset, s) for key, s in kinds.items()})
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def fits(workload: Workload, task: Task) -> Iterator[tuple[Fit, list[Score]]]:
             methods = dict(same_input)
             first = next(iter(methods.values()))
             rows = task.partition.rows(workload.classes, first)
-            inside, outside = (workload.features[first.features][part] for part in rows)
+            inside, outside = (workload.features[first.feature_key][part] for part in rows)
             whiten = learn_whitening(inside, first)
             samples = Samples(whiten(inside), PRECISIONS[task.precision])
             outside, truth = whiten(outside), [workload.classes[part] for part in rows]

@@ -66,7 +66,7 @@ def recompute(run: Run, dataset: Dataset, count: int, seed: int, workers: Worker
         )
         for index in indices[:count].tolist()
     ]
-    workload = Workload.of(dataset, {settings.features for settings in record.methods.values()})
+    workload = Workload.of(dataset, record.methods.values())
     checks = []
     with progress(record.dataset, len(tasks)) as advance:
         for outcome in workers.run(workload, tasks):

@@ -2,8 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from sklearn.utils.validation import validate_data
 from dalrssc_cli.errors import UserError, import_extra
 
 _SMALLEST_SIDE = 8
-_BATCH_PIXELS = 2**15
+_BATCH_PIXELS = 2**16
 
 
 class ImageFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator, ABC):
@@ -119,17 +118,20 @@ class Scattering(ImageFeatures):
 def _scattering(scales: int, shape: tuple[int, int]) -> Any:
     # `kymatio.numpy` also imports the 3-D transform, which fails with SciPy 1.17.
     front_end = import_extra("kymatio.scattering2d.frontend.numpy_frontend", "features")
-    return front_end.ScatteringNumPy2D(J=scales, shape=shape)
+    scattering = front_end.ScatteringNumPy2D(J=scales, shape=shape)
+    quicker = {"subsample_fourier": staticmethod(_subsample_fourier)}
+    scattering.backend = type("Backend", (scattering.backend,), quicker)
+    return scattering
+
+
+def _subsample_fourier(x: NDArray[Any], k: int) -> NDArray[Any]:
+    """Kymatio's mean of k × k tiles, bit for bit. Its strides took half of the time."""
+    tiles = x.reshape(len(x), k, x.shape[1] // k, k, -1).transpose(1, 3, 0, 2, 4)
+    total = tiles.reshape(k * k, *tiles.shape[2:]).sum(axis=0)
+    return np.multiply(total, 1 / k**2, out=total)
 
 
 def _peak_to_one(maps: NDArray[Any]) -> NDArray[Any]:
     maps = maps.astype(np.float64)
     peak = np.abs(maps).max(axis=(-2, -1), keepdims=True)
     return maps / np.where(peak > 0, peak, 1)
-
-
-EXTRACTORS: dict[str, Callable[[tuple[int, int]], ImageFeatures]] = {
-    "hog": HOG,
-    "scattering": Scattering,
-    "scattering-fine": partial(Scattering, scales=2),
-}

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import eigh
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, gen_batches
 from sklearn.utils.validation import check_is_fitted, validate_data
+
+_BLOCK_ENTRIES = 2**22
 
 
 class Whitening(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -52,9 +54,11 @@ class Whitening(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     def transform(self, X: ArrayLike) -> NDArray[Any]:
         check_is_fitted(self)
         samples = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
-        centred = samples - self.mean_
-        projected = centred if self.projection_ is None else centred @ self.projection_
-        return projected.astype(samples.dtype, copy=False)
+        result = np.empty((len(samples), self._n_features_out), samples.dtype)
+        for rows in gen_batches(len(samples), max(1, _BLOCK_ENTRIES // samples.shape[1])):
+            centred = samples[rows] - self.mean_
+            result[rows] = centred if self.projection_ is None else centred @ self.projection_
+        return result
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
+from sklearn.decomposition import PCA
 from sklearn.linear_model import ridge_regression
 
-from dalrssc_cli.method.arrays import (
+from dalrssc_cli.method.numerics.arrays import (
     COSINE_ROUNDING,
     Array,
     Matrix,
@@ -15,13 +16,14 @@ from dalrssc_cli.method.arrays import (
     squared_norms,
     unit_rows,
 )
-from dalrssc_cli.method.linalg import SymmetricEigen
-from dalrssc_cli.method.neighbors import most_similar
+from dalrssc_cli.method.numerics.linalg import SymmetricEigen
+from dalrssc_cli.method.numerics.neighbors import most_similar
 from dalrssc_cli.method.settings import Settings
 
 _RIDGE = 0.1
 _ROOM, _LEAST_AGREEMENT = 4, 0.9
 _VOTERS = 5
+_MOST_IN_GRAM = 1000
 
 
 class Rule(ABC):
@@ -97,7 +99,8 @@ class Regression(Rule):
     def __init__(self, unit: Matrix, labels: Array, settings: Settings) -> None:
         placed = np.flatnonzero(labels >= 0)
         indicators = np.eye(labels.max() + 1)[labels[placed]]
-        weights = ridge_regression(unit[placed], indicators, _RIDGE, solver="cholesky")
+        solver = "cholesky" if min(unit.shape) <= 6000 else "sparse_cg"  # that needs no N × N
+        weights = ridge_regression(unit[placed], indicators, _RIDGE, solver=solver)
         self._weights = np.atleast_2d(weights).T
 
     def _residuals(self, unit: Matrix) -> Array:
@@ -133,6 +136,12 @@ _RULES: dict[str, Callable[..., Rule]] = {
 def _principal_flat(members: Matrix, dim: int) -> tuple[Array, Array]:
     """The mean (D,) and basis (D × at most dim), from the members' centred Gram matrix."""
     mean = members.mean(axis=0)
+    if members.shape[0] > _MOST_IN_GRAM:
+        pca = PCA(dim, random_state=0).fit(members) if dim else None
+        basis = (
+            pca.components_[pca.explained_variance_ > 1e-12] if pca else np.empty((0, len(mean)))
+        )
+        return mean, basis.T
     overlap = members @ mean
     eigen = SymmetricEigen(dense(members @ members.T) - overlap - overlap[:, None] + mean @ mean)
     rank = np.count_nonzero(eigen.values > 1e-12 * len(overlap))

@@ -5,9 +5,9 @@ from sklearn.cluster import KMeans, SpectralClustering
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from dalrssc_cli.method.arrays import unit_rows
 from dalrssc_cli.method.assignment import fit_rule
 from dalrssc_cli.method.clustering import Fit
+from dalrssc_cli.method.numerics.arrays import unit_rows
 from dalrssc_cli.method.samples import Samples
 from dalrssc_cli.method.settings import Settings
 

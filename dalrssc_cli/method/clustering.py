@@ -4,14 +4,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from dalrssc_cli.method import graph
-from dalrssc_cli.method.admm import Solution
-from dalrssc_cli.method.arrays import Array, Matrix
 from dalrssc_cli.method.assignment import fit_rule
 from dalrssc_cli.method.diagnostics import EmptyGraphWarning, warn
+from dalrssc_cli.method.graphs.affinity import affinity, linked_nodes
+from dalrssc_cli.method.graphs.cut import UNPLACED, estimate_n_clusters, spectral_labels
+from dalrssc_cli.method.numerics.arrays import Array, Matrix
 from dalrssc_cli.method.samples import Samples
 from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.method.solvers.admm import Solution
 
 
 @dataclass(frozen=True)
@@ -27,39 +29,45 @@ class Fit:
 
 
 def cluster(
-    samples: Samples, C: Array, n_clusters: int | None, settings: Settings, seed: int
+    samples: Samples, C: Matrix, n_clusters: int | None, settings: Settings, seed: int
 ) -> Fit:
-    """Cluster by C, as the solver returned it. None estimates `n_clusters`."""
-    A = graph.affinity(samples.with_alone(C), settings.n_neighbors or settings.subspace_dim)
-    unlinked = A.sum(axis=0) == 0
-    k = n_clusters or graph.estimate_n_clusters(A)
+    """Cluster by C, over the distinct samples. None estimates `n_clusters`."""
+    A = affinity(C, settings.n_neighbors or settings.subspace_dim)
+    size, unlinked = A.shape[0], ~linked_nodes(A)
+    k = n_clusters or estimate_n_clusters(A)
 
-    if n_clusters == 1 or k >= len(A):  # no graph is needed
-        labels, unlinked = np.arange(len(A)) % k, samples.alone
+    if n_clusters == 1 or k >= size:  # no graph is needed
+        labels, unlinked = np.arange(size) % k, samples.alone
     elif unlinked.all():
         _warn_of_empty_graph(samples)
-        labels, unlinked = np.zeros(len(A), np.intp), np.zeros(len(A), bool)
+        labels, unlinked = np.zeros(size, np.intp), np.zeros(size, bool)
     else:
-        labels = graph.spectral_labels(A, k, settings.kmeans_init, seed)
-    labels = _renumber(labels)
-    if labels.max() + 1 < k and A.any() | (k >= len(A)):
+        labels = spectral_labels(A, k, settings.kmeans_init, seed, settings.extra_eigenvectors)
+    labels = renumber(labels)
+    n_linked = linked_nodes(A).sum()
+    if labels.max() + 1 < k and (n_linked or k >= size):
         warn(
             f"Only {labels.max() + 1} of {k} clusters could be formed: the samples point in "
-            f"{len(A)} distinct directions, of which {np.count_nonzero(A.any(axis=0))} are linked."
+            f"{size} distinct directions, of which {n_linked} are linked."
         )
 
-    distinct = samples.unit[samples.distinct]
+    distinct = samples.rows(samples.distinct)
     rule = fit_rule(distinct, labels, settings)
-    unplaced = np.flatnonzero(labels == graph.UNPLACED)
+    unplaced = np.flatnonzero(labels == UNPLACED)
     if unplaced.size:
         labels[unplaced] = rule.predict(distinct[unplaced])
     copies = samples.stand_in
-    A = A[np.ix_(copies, copies)] if len(copies) > len(A) else A
+    if len(copies) > size and sparse.issparse(A):  # edges between copies could number N²
+        A = samples.with_copies(A)
+        A = A.maximum(A.T).tocsr()
+    elif len(copies) > size:
+        A = A[np.ix_(copies, copies)]
     return Fit(labels[copies], rule, A, np.flatnonzero(unlinked[copies]))
 
 
-def _renumber(labels: Array) -> Array:
-    placed = labels != graph.UNPLACED
+def renumber(labels: Array) -> Array:
+    """From 0, in the order of first appearance."""
+    placed = labels != UNPLACED
     _, first, inverse = np.unique(labels[placed], return_index=True, return_inverse=True)
     labels[placed] = np.argsort(np.argsort(first))[inverse]
     return labels

@@ -2,7 +2,7 @@
 
 import warnings
 
-from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.numerics.arrays import Array
 
 _ROWS_SHOWN = 10
 

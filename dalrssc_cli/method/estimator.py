@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from dalrssc_cli.method.arrays import Array, Matrix, first_non_finite
+from dalrssc_cli.method.numerics.arrays import Array, Matrix, first_non_finite
 from dalrssc_cli.method.penalties import Exponential, Penalty
 from dalrssc_cli.method.setting import Setting, Stage
 from dalrssc_cli.method.settings import DEFAULTS, MAX_FIT_SAMPLES, TABLE, Settings, keys_of
@@ -30,7 +30,7 @@ class LRSSC(ClusterMixin, BaseEstimator):
         penalty: Applied to C's entries and singular values. None means `Exponential()`.
         {settings}
         max_fit_samples: With more samples, fit on a random subset of this size and assign the
-            rest. None fits on all, in O(N²) memory and O(N³) time.
+            rest. None fits on all, in O(N²) memory and O(N³) time. The local solver fits all.
         random_state: Seeds k-means and the subset.
 
     Attributes:
@@ -38,7 +38,8 @@ class LRSSC(ClusterMixin, BaseEstimator):
         n_clusters_: The number of clusters found.
         fit_indices_: (n,), the rows that were fitted on, ascending; n = min(N, max_fit_samples).
         representation_: n × n, C before (14). Column j expresses sample `fit_indices_[j]`.
-        affinity_matrix_: n × n, the graph that was cut.
+        affinity_matrix_: n × n, the graph that was cut. With the local solver, n = N and both
+            matrices are SciPy sparse arrays.
         n_iter_: The number of ADMM iterations.
     """
 
@@ -47,10 +48,13 @@ class LRSSC(ClusterMixin, BaseEstimator):
         n_clusters: int | None = 8,
         *,
         penalty: Penalty | None = None,
+        solver: str = DEFAULTS.solver,
+        n_candidates: int = DEFAULTS.n_candidates,
         low_rank_weight: float = DEFAULTS.low_rank_weight,
         mu0: float = DEFAULTS.mu0,
         subspace_dim: int = DEFAULTS.subspace_dim,
         n_neighbors: int | None = None,
+        extra_eigenvectors: int = DEFAULTS.extra_eigenvectors,
         assignment: str = DEFAULTS.assignment,
         rho: float = DEFAULTS.rho,
         mu_max: float = DEFAULTS.mu_max,
@@ -64,10 +68,13 @@ class LRSSC(ClusterMixin, BaseEstimator):
     ) -> None:
         self.n_clusters = n_clusters
         self.penalty = penalty
+        self.solver = solver
+        self.n_candidates = n_candidates
         self.low_rank_weight = low_rank_weight
         self.mu0 = mu0
         self.subspace_dim = subspace_dim
         self.n_neighbors = n_neighbors
+        self.extra_eigenvectors = extra_eigenvectors
         self.assignment = assignment
         self.rho = rho
         self.mu_max = mu_max

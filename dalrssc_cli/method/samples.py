@@ -1,4 +1,4 @@
-"""Samples made ready for the solver: unit length, without copies, with XᵀX decomposed."""
+"""Samples made ready for the solver: unit length, without copies, and with what fits can share."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -7,22 +7,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.features.whitening import Whitening
 from dalrssc_cli.memory import require_memory
-from dalrssc_cli.method.arrays import COSINE_ROUNDING, Array, Matrix, dense, unit_rows
-from dalrssc_cli.method.linalg import GramSpectrum
+from dalrssc_cli.method.numerics.arrays import (
+    COSINE_ROUNDING,
+    Array,
+    Matrix,
+    dense,
+    squared_norms,
+    unit_rows,
+)
+from dalrssc_cli.method.numerics.linalg import GramSpectrum
+from dalrssc_cli.method.numerics.neighbors import most_similar_others
+from dalrssc_cli.method.numerics.parallel import blocks
 from dalrssc_cli.method.settings import Settings
 
 PRECISIONS = {"double": np.float64, "single": np.float32}
 _SQUARE_ARRAYS = 10  # the most that a fit holds at once
+_STRIP_BYTES = 2000  # a sample, for the neighbour search and the eigenvectors
+_COPY_DISTANCE = 2e-6  # between unit vectors whose cosine is 1 but for rounding
 
 
-def bytes_for_fit(X: Matrix, n_samples: int, dtype: DTypeLike) -> int:
+def bytes_for_fit(X: Matrix, n_samples: int, dtype: DTypeLike, settings: Settings) -> int:
     """An upper estimate of the memory that a fit on `n_samples` rows of X takes."""
     width = 2 * X.nnz // X.shape[0] if sparse.issparse(X) else X.shape[1]
-    return n_samples * (_SQUARE_ARRAYS * n_samples * np.dtype(dtype).itemsize + 3 * width * 8)
+    column = _SQUARE_ARRAYS * n_samples * np.dtype(dtype).itemsize
+    if settings.solver == "local":
+        column = 100 * min(settings.n_candidates, n_samples) + _STRIP_BYTES
+    return n_samples * (column + 3 * width * 8)
 
 
 def learn_whitening(X: Matrix, settings: Settings) -> Callable[[Matrix], Matrix]:
@@ -35,7 +50,8 @@ def learn_whitening(X: Matrix, settings: Settings) -> Callable[[Matrix], Matrix]
     whitening = Whitening(settings.whiten, n_components=count, center=settings.center).fit(X)
 
     def transform(X: Matrix) -> Matrix:
-        require_memory(3 * 8 * X.size, "Centring and whitening", "Leave them out.")
+        size = X.shape[0] * len(whitening.get_feature_names_out()) * 8
+        require_memory(size, "Centring and whitening", "Leave them out.")
         return whitening.transform(X)
 
     return transform
@@ -57,37 +73,80 @@ class Samples:
     """
 
     def __init__(self, X: Matrix, dtype: DTypeLike) -> None:
-        self.unit = unit_rows(X)
-        gram = dense(self.unit @ self.unit.T)
-        first_copy = np.abs(gram) > 1 - COSINE_ROUNDING
-        np.fill_diagonal(first_copy, True)
-        self.distinct, self.stand_in = np.unique(first_copy.argmax(axis=1), return_inverse=True)
-        if len(self.distinct) < len(gram):
-            gram = gram[np.ix_(self.distinct, self.distinct)]
-        self.alone = np.count_nonzero(np.abs(gram) > COSINE_ROUNDING, axis=1) <= 1
-        if self.alone.any():
-            gram = np.zeros((1, 1)) if self.alone.all() else gram[np.ix_(~self.alone, ~self.alone)]
-        self._gram = gram.astype(dtype, copy=False)
+        self.unit, self.dtype = unit_rows(X), dtype
+        self.distinct, self.stand_in = np.unique(_first_copies(self.unit), return_inverse=True)
+        self.alone = _orthogonal_to_all(self.rows(self.distinct))
         self.solved: dict[object, Any] = {}
+        self._neighbors = np.empty((0, 0), np.intp), np.empty((0, 0))
+
+    def rows(self, which: Array) -> Matrix:
+        """Some ascending rows of `unit`, not copied if they are all."""
+        return self.unit if len(which) == self.unit.shape[0] else self.unit[which]
+
+    @property
+    def solvable(self) -> Matrix:
+        """The distinct samples that are not alone; a zero sample if there are none."""
+        return np.zeros((1, 1)) if self.alone.all() else self.rows(self.distinct[~self.alone])
 
     @cached_property
     def gram(self) -> GramSpectrum:
-        """The spectrum of the Gram matrix of the distinct samples that are not alone."""
-        return GramSpectrum(vars(self).pop("_gram"), rank_bound=self.unit.shape[1])
+        """The spectrum of the Gram matrix of the solvable samples."""
+        unit = self.solvable
+        return GramSpectrum(dense(unit @ unit.T).astype(self.dtype, copy=False), unit.shape[1])
 
-    def with_alone(self, C: Array) -> Array:
-        """The solver's C spread to n × n, with zeros for the samples that are alone."""
-        if not self.alone.any():
-            return C
-        full = np.zeros((len(self.alone),) * 2, C.dtype)
-        full[np.ix_(~self.alone, ~self.alone)] = C
-        return full
+    def neighbors(self, count: int) -> tuple[Array, Array]:
+        """For each solvable sample, the `count` most similar others and their |cosines|."""
+        unit, (rows, _) = self.solvable, self._neighbors
+        if not len(rows) or rows.shape[1] < min(count, unit.shape[0] - 1):
+            unit = unit.astype(self.dtype, copy=False)
+            self._neighbors = most_similar_others(unit, count, "Finding neighbours")
+        return self._neighbors[0][:, :count], self._neighbors[1][:, :count]
 
-    def with_copies(self, C: Array) -> Array:
-        """The solver's C spread to N × N. A copy takes its original's column, and a zero row."""
-        C = self.with_alone(C)
+    def with_alone(self, C: Matrix) -> Matrix:
+        """A matrix over the solvable samples spread to n × n, with zeros for those alone."""
+        return _spread(C, np.flatnonzero(~self.alone), len(self.alone)) if self.alone.any() else C
+
+    def with_copies(self, C: Matrix) -> Matrix:
+        """An n × n matrix spread to N × N. A copy takes its original's column, and a zero row."""
         if len(self.distinct) == len(self.stand_in):
             return C
-        full = np.zeros((len(self.stand_in),) * 2, C.dtype)
-        full[self.distinct] = C[:, self.stand_in]
-        return full
+        return _spread(C, self.distinct, len(self.stand_in))[:, self.distinct[self.stand_in]]
+
+
+def _spread(C: Matrix, places: Array, size: int) -> Matrix:
+    if sparse.issparse(C):
+        C = C.tocoo()
+        return sparse.csc_array((C.data, (places[C.row], places[C.col])), (size, size))
+    full = np.zeros((size, size), C.dtype)
+    full[np.ix_(places, places)] = C
+    return full
+
+
+def _first_copies(unit: Matrix) -> Array:
+    """For each row, the first on its line. Only rows with like projections are compared."""
+    first = np.arange(unit.shape[0])
+    directions = unit_rows(np.random.default_rng(0).standard_normal((4, unit.shape[1])))
+    keys = np.abs(unit @ directions.T)
+    nonzero = np.flatnonzero(keys.any(axis=1))
+    tree = KDTree(keys[nonzero])
+    gaps = tree.query(tree.data, [2], p=np.inf, distance_upper_bound=_COPY_DISTANCE)[0]
+    for row in nonzero[np.isfinite(gaps[:, 0])]:
+        if first[row] == row:
+            near = nonzero[tree.query_ball_point(keys[row], _COPY_DISTANCE, p=np.inf)]
+            near = near[(near > row) & (first[near] == near)]
+            cosines = dense(unit[near] @ unit[[row]].T)[:, 0]
+            first[near[np.abs(cosines) > 1 - COSINE_ROUNDING]] = row
+    return first
+
+
+def _orthogonal_to_all(unit: Matrix) -> Array:
+    """Only a row that is orthogonal to a random sum of the others is compared with each."""
+    size = unit.shape[0]
+    weights = np.random.default_rng(0).uniform(-1, 1, size)
+    overlaps = unit @ (weights @ unit) - weights * squared_norms(unit)
+    alone = np.abs(overlaps) <= size * COSINE_ROUNDING
+    suspects = np.flatnonzero(alone & (squared_norms(unit) > 0))
+    for some in blocks(len(suspects), 64):
+        cosines = abs(unit[suspects[some]] @ unit.T)
+        alone[suspects[some]] = (cosines > COSINE_ROUNDING).sum(axis=1) <= 1
+    return alone

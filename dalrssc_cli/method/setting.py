@@ -13,7 +13,7 @@ Stage = Enum("Stage", "SPLIT FEATURES ALGORITHM PENALTY SOLVE CLUSTER")
 
 @dataclass(frozen=True)
 class Setting:
-    kind: Any  # bool, int, float, or a Literal of names
+    kind: Any  # bool, int, float, str, or a Literal of names
     default: Any
     stage: Stage  # fits that agree up to a stage share its result
     help: str
@@ -31,8 +31,8 @@ class Setting:
     def expected(self) -> str:
         if self.choices or self.kind is bool:
             return f"one of {self.choices or (True, False)}"
-        if self.exact:
-            return self.exact[0]
+        if self.exact or self.kind is str:
+            return self.exact[0] if self.exact else "text"
         if self.most < math.inf:
             return f"between {self.least} and {self.most}"
         number = "a whole number" if self.kind is int else "a finite number"
@@ -48,6 +48,8 @@ class Setting:
     def _plain(self, value: Any) -> Any:
         if self.kind is bool:
             return bool(value) if value in (True, False) else None
+        if self.kind is str:
+            return value if isinstance(value, str) else None
         if self.choices:
             return value if value in self.choices else None
         if not isinstance(value, Integral if self.kind is int else Real):

@@ -14,8 +14,12 @@ from dalrssc_cli.method.setting import Setting, Stage, number
 
 SPLIT, FEATURES, ALGORITHM, PENALTY, SOLVE, CLUSTER = Stage
 
+NETWORKS = {"dinov2": "facebook/dinov2-small", "resnet": "microsoft/resnet-50"}
+
+_NET = {"features": tuple(NETWORKS)}
 _OURS = {"algorithm": ("lrssc",)}
 _ANY_GRAPH = {"algorithm": ("lrssc", "knn-spectral")}
+_FULL, _LOCAL = (_OURS | {"solver": (name,)} for name in ("full", "local"))
 _H = _OURS | {"penalty": ("exponential",)}
 _LP = _OURS | {"penalty": ("lp", "published-lp")}
 _COUNT_OR_SHARE = (
@@ -45,9 +49,15 @@ class Settings:
     out_of_sample: float = _key(0.3, SPLIT, "Samples of a class to assign.", exact=_COUNT_OR_SHARE)
     classes: int = _key(0, SPLIT, "Use only the first so many classes; 0 means all.", least=0)
 
-    features: Literal["raw", "hog", "scattering", "scattering-fine"] = _key(
-        "raw", FEATURES, "Image features."
+    features: Literal["raw", "hog", "scattering", "scattering-fine", "dinov2", "resnet"] = _key(
+        "raw", FEATURES, "Image features. The last two are pretrained networks."
     )
+    model: str = _key("", FEATURES, "Another network: its name on the hub, or a folder.", when=_NET)
+    layer: int = _key(0, FEATURES, "The network's layer; 0 means the last.", least=0, when=_NET)
+    pooling: Literal["model", "mean", "grid"] = _key(
+        "model", FEATURES, "The network's own summary, the mean, or 3 × 3 means.", when=_NET
+    )
+    input_size: int = _key(224, FEATURES, "Pixels a side.", least=16, most=2048, when=_NET)
     center: bool = _key(False, FEATURES, "Subtract the mean sample.")
     whiten: float = _key(0.0, FEATURES, "From 0 (not at all) to 1 (fully).", least=0, most=1)
     n_components: int = _key(0, FEATURES, "Principal components to keep; 0 means all.", least=0)
@@ -64,7 +74,13 @@ class Settings:
     scaled: bool = _key(True, PENALTY, "h/δ, or h itself.", when=_H, off="unscaled")
     p: float = _key(1.0, PENALTY, "p of S_p/ℓ_p: 0, 1/2, 2/3 or 1.", exact=_EXPONENT, when=_LP)
 
-    low_rank_weight: float = _key(0.0, SOLVE, "λ; the sparse term has τ = 1 − λ.", least=0, most=1)
+    solver: Literal["full", "local"] = _key(
+        "full", SOLVE, "'local' expresses a sample by its most similar ones, and fits any number."
+    )
+    n_candidates: int = _key(32, SOLVE, "K, the size of a local dictionary.", least=2, when=_LOCAL)
+    low_rank_weight: float = _key(
+        0.0, SOLVE, "λ; the sparse term has τ = 1 − λ.", least=0, most=1, when=_FULL
+    )
     mu0: float = _key(3.0, SOLVE, "The first μ. A larger one lowers the thresholds λ/μ and τ/μ.")
     rho: float = _key(3.0, SOLVE, "The factor by which μ grows in (12).", least=1)
     mu_max: float = _key(1e6, SOLVE, "The largest μ.")
@@ -79,10 +95,20 @@ class Settings:
     n_neighbors: int = _key(
         0, CLUSTER, "The entries of a column that (14) keeps; 0 means d.", least=0, when=_ANY_GRAPH
     )
+    extra_eigenvectors: int = _key(
+        0, CLUSTER, "Also try up to so many more than k; the lowest normalised cut wins.", least=0
+    )
     kmeans_init: Literal["greedy", "plain"] = _key("greedy", CLUSTER, "k-means++ seeding.")
-    assignment: Literal["subspace", "regression"] = _key(
+    assignment: Literal["subspace", "regression", "neighbors"] = _key(
         "subspace", CLUSTER, "How samples outside the fit get a cluster.", when=_ANY_GRAPH
     )
+
+    def __post_init__(self) -> None:
+        if self.solver == "local" and self.low_rank_weight > 0:
+            raise UserError(
+                "solver=local needs low_rank_weight=0: the low-rank term ties all columns of C "
+                "together, so they cannot be solved one by one. Change one of the two."
+            )
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], where: str = "") -> Self:
@@ -101,7 +127,23 @@ class Settings:
 
     def uses(self, key: str) -> bool:
         """Whether the key has any effect on this method."""
-        return all(getattr(self, other) in values for other, values in TABLE[key].when.items())
+        return not self.overruled_by(key)
+
+    def overruled_by(self, key: str) -> str:
+        """The other key whose value leaves this one without effect, if there is one."""
+        needs = TABLE[key].when.items()
+        return next((other for other, values in needs if getattr(self, other) not in values), "")
+
+    @property
+    def network(self) -> str:
+        """The pretrained model behind the features, if there is one."""
+        return (self.model or NETWORKS[self.features]) if self.features in NETWORKS else ""
+
+    @property
+    def feature_key(self) -> str:
+        """Equal for settings that start from the same features."""
+        parts = self.network, self.layer, self.pooling, self.input_size
+        return " ".join(map(str, parts)) if self.network else self.features
 
     @property
     def input_key(self) -> tuple[Any, ...]:
@@ -117,7 +159,7 @@ TABLE = {key.name: Setting(key.type, key.default, **key.metadata) for key in fie
 DEFAULTS = Settings(subspace_dim=6)
 MOST_PARTITIONS = 10_000
 MAX_FIT_SAMPLES = Setting(
-    int, 3000, SPLIT, "With more samples, fit on a seeded sample this large and assign the rest.", 1
+    int, 3000, SPLIT, "With more samples, the full solver fits so many and assigns the rest.", 1
 )
 
 

@@ -1,5 +1,6 @@
 """One fit of a whole data set of any size, with warnings about all that deserves a look."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +10,13 @@ from sklearn.utils import check_random_state
 from threadpoolctl import threadpool_limits
 
 from dalrssc_cli.memory import require_memory
-from dalrssc_cli.method.arrays import Array, Matrix, zero_rows
 from dalrssc_cli.method.assignment import extend_labels
 from dalrssc_cli.method.clustering import Fit
 from dalrssc_cli.method.diagnostics import warn, warn_about_rows
 from dalrssc_cli.method.fit import fit
-from dalrssc_cli.method.graph import MOST_ESTIMATED_CLUSTERS
+from dalrssc_cli.method.graphs.cut import MOST_ESTIMATED_CLUSTERS
+from dalrssc_cli.method.numerics.arrays import Array, Matrix, zero_rows
+from dalrssc_cli.method.numerics.parallel import showing
 from dalrssc_cli.method.samples import Samples, bytes_for_fit
 from dalrssc_cli.method.settings import Settings
 
@@ -28,17 +30,22 @@ def fit_whole(
     """A fit with a label for every row of X (N × D), and the at `most` rows that it fitted on."""
     generator = check_random_state(random_state)
     seed = int(generator.randint(2**31 - 1))
-    total, size = X.shape[0], min(X.shape[0], most or X.shape[0])
+    total = X.shape[0]
+    size = total if settings.solver == "local" else min(total, most or total)
     _check_size(X, size, k, settings, dtype)
     rows = np.arange(total)
     if size < total:
         rows = np.sort(generator.choice(total, size, replace=False))
         warn(
             f"Fitting on a seeded sample of {size:,} of the {total:,} samples, and assigning the "
-            "rest to the clusters found. max_fit_samples sets that size."
+            "rest to the clusters found. max_fit_samples sets that size, and solver=local fits "
+            "every sample."
         )
-    with threadpool_limits(1 if size <= _MOST_SAMPLES_ON_ONE_THREAD else None):
-        samples = Samples(X[rows], dtype)
+    with ExitStack() as stack:
+        if size <= _MOST_SAMPLES_ON_ONE_THREAD:
+            stack.enter_context(threadpool_limits(1))
+            stack.enter_context(showing(None))  # over before a bar could be read
+        samples = Samples(X[rows] if size < total else X, dtype)
         found = fit(samples, k, settings, seed)
     if found.solution and not found.solution.converged:
         warn(
@@ -58,7 +65,12 @@ def _check_size(X: Matrix, size: int, k: int | None, settings: Settings, dtype: 
         raise ValueError(f"n_clusters={k} exceeds {limit}. Ask for fewer clusters.")
     directions = (k or MOST_ESTIMATED_CLUSTERS) * (settings.subspace_dim + 1)
     require_memory(
-        bytes_for_fit(X, size, dtype) + 8 * X.shape[1] * min(directions, size),
+        bytes_for_fit(X, size, dtype, settings) + 8 * X.shape[1] * min(directions, size),
         f"A fit on {size:,} samples of {X.shape[1]:,} features",
-        "Lower max_fit_samples, or use fewer features.",
+        "Use fewer features"
+        + (
+            ", lower max_fit_samples, or try solver=local."
+            if settings.solver == "full"
+            else ", or lower n_candidates."
+        ),
     )

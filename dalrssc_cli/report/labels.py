@@ -3,7 +3,7 @@
 import pandas as pd
 
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.numerics.arrays import Array
 from dalrssc_cli.report.escaping import to_csv
 
 

@@ -69,7 +69,8 @@ class Space:
 
     def __init__(self, base: Settings, axes: Axes) -> None:
         self.base = base
-        self.axes = {key: values for key, values in axes.items() if base.uses(key)}
+        bases = [base.changed(features=kind) for kind in axes.get("features", [base.features])]
+        self.axes = {key: values for key, values in axes.items() if any(b.uses(key) for b in bases)}
         self._solved = {k: values for k, values in self.axes.items() if k not in CLUSTER_KEYS}
         self._free = {k: values for k, values in self.axes.items() if k in CLUSTER_KEYS}
         self._lengths = [len(values) for values in self._solved.values()]

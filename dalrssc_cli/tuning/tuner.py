@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,14 @@ class Tuning:
     precision: str
     keep_start: bool  # whether the protocol's own setting is a finalist
 
+    def inputs(self, methods: Methods) -> list[Settings]:
+        """Settings with each kind of features that the search can ask for."""
+        keys = [key for key in keys_of(FEATURES) if key in self.axes]
+        choices = [dict(zip(keys, v, strict=True)) for v in product(*(self.axes[k] for k in keys))]
+        first, *others = methods.values()
+        starts = [first] * self.keep_start
+        return starts + [s.changed(**choice) for s in (first, *others) for choice in choices]
+
     def stages(self, space: Space) -> list[Stage]:
         if self.budget is None:
             return [Stage(space.size, self.partitions)]
@@ -45,8 +54,7 @@ def tune(
 
     If features vary, the first method chooses them for all, so that the rows stay comparable.
     """
-    kinds = {*tuning.axes.get("features", ()), *(s.features for s in methods.values())}
-    workload = Workload.of(dataset, kinds)
+    workload = Workload.of(dataset, tuning.inputs(methods))
     axes = dict(tuning.axes)
     trials: dict[str, list[Trial]] = {}
     path = results_dir / "tuning" / f"{dataset.name}.sqlite"

@@ -8,6 +8,7 @@ from dalrssc_cli import HOG, LRSSC, Scattering, Whitening
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.experiment.metrics import accuracy
+from dalrssc_cli.method.settings import Settings
 
 skimage = pytest.importorskip("skimage.feature", reason="needs the features extra")
 IMAGES = np.random.default_rng(0).random((6, 12, 20))
@@ -46,10 +47,10 @@ def test_whitening_spans_pca_and_full_whitening(shape):
 
 def test_features_are_computed_once(monkeypatch):
     dataset = Dataset("noise", FLAT, image_shape=(12, 20))
-    first = features_of(dataset, "hog")
+    first = features_of(dataset, Settings(features="hog"))
     monkeypatch.delattr(HOG, "_describe")
     monkeypatch.setattr(HOG, "transform", lambda *_: pytest.fail("computed again"))
-    np.testing.assert_array_equal(features_of(dataset, "hog"), first)
+    np.testing.assert_array_equal(features_of(dataset, Settings(features="hog")), first)
 
 
 def test_data_that_is_not_images_is_refused(refusal):

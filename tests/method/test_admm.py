@@ -7,10 +7,10 @@ from scipy.linalg import LinAlgError, eigh_tridiagonal
 from benchmarks.textbook import textbook_solve
 from dalrssc_cli import LRSSC, Exponential, Lp, PublishedLp
 from dalrssc_cli.datasets.named import load_named
-from dalrssc_cli.method import linalg
-from dalrssc_cli.method.admm import solve
+from dalrssc_cli.method.numerics import linalg
 from dalrssc_cli.method.samples import Samples
 from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.method.solvers.admm import solve
 from tests.helpers import ROOT, subspaces
 
 EXPONENTS = {"l1": 1, "l2_3": 2 / 3, "l1_2": 1 / 2, "l0": 0}

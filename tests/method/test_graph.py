@@ -5,20 +5,22 @@ from scipy.sparse.csgraph import laplacian
 from sklearn.cluster import kmeans_plusplus
 
 from dalrssc_cli import LRSSC, ClusteringWarning
-from dalrssc_cli.method import graph
-from dalrssc_cli.method.kmeans import seed_centres
+from dalrssc_cli.method.graphs import spectrum
+from dalrssc_cli.method.graphs.affinity import affinity
+from dalrssc_cli.method.graphs.cut import spectral_labels
+from dalrssc_cli.method.graphs.kmeans import seed_centres
 from tests.helpers import subspaces
 
 
 def test_each_column_keeps_its_largest_entries():
     C = np.array([[0, -4, 1], [2, 0, 6], [-3, 1, 0.0]])
-    np.testing.assert_array_equal(graph.affinity(C, 1), [[0, 2, 1.5], [2, 0, 3], [1.5, 3, 0]])
+    np.testing.assert_array_equal(affinity(C, 1), [[0, 2, 1.5], [2, 0, 3], [1.5, 3, 0]])
 
 
 def test_the_spectrum_is_that_of_scipys_normalised_laplacian():
-    A = graph.affinity(np.random.default_rng(0).normal(size=(30, 30)) * (1 - np.eye(30)), 4)
+    A = affinity(np.random.default_rng(0).normal(size=(30, 30)) * (1 - np.eye(30)), 4)
     expected = np.linalg.eigvalsh(laplacian(A, normed=True))
-    np.testing.assert_allclose(graph.laplacian_spectrum(A).values, expected, atol=1e-12)
+    np.testing.assert_allclose(spectrum.laplacian_spectrum(A, 30).values, expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("candidates", [1, 4])
@@ -33,13 +35,13 @@ def test_kmeans_seeding_picks_what_scikit_learn_picks(candidates, seed):
 def test_more_components_than_clusters_keeps_the_largest_and_names_the_count():
     A = block_diag(*(1 - np.eye(size) for size in (2, 4, 2, 3)))
     with pytest.warns(ClusteringWarning, match="4 connected components for 2"):
-        labels = graph.spectral_labels(A, 2, "greedy", 0)
+        labels = spectral_labels(A, 2, "greedy", 0)
     assert labels.tolist() == [-1, -1, 0, 0, 0, 0, -1, -1, 1, 1, 1]
 
 
 def test_the_identity_is_no_trouble():
     with pytest.warns(ClusteringWarning, match="50 connected components"):
-        assert set(graph.spectral_labels(np.eye(50), 3, "greedy", 0)) == {-1, 0, 1, 2}
+        assert set(spectral_labels(np.eye(50), 3, "greedy", 0)) == {-1, 0, 1, 2}
 
 
 def test_labels_do_not_depend_on_the_basis_of_a_repeated_eigenvalue(monkeypatch):
@@ -47,14 +49,14 @@ def test_labels_do_not_depend_on_the_basis_of_a_repeated_eigenvalue(monkeypatch)
 
     def labels():
         with pytest.warns(ClusteringWarning, match="2 equal eigenvalues"):
-            return graph.spectral_labels(ring, 2, "greedy", 0).tolist()
+            return spectral_labels(ring, 2, "greedy", 0).tolist()
 
-    class Rotated(graph.SymmetricEigen):
+    class Rotated(spectrum.SymmetricEigen):
         def vectors(self, which):
             return super().vectors(which) @ block_diag(-1, [[0.6, -0.8], [0.8, 0.6]])
 
     expected = labels()
-    monkeypatch.setattr(graph, "SymmetricEigen", Rotated)
+    monkeypatch.setattr(spectrum, "SymmetricEigen", Rotated)
     assert labels() == expected
 
 
@@ -66,7 +68,7 @@ def test_rounding_does_not_decide_where_a_small_component_goes():
     A = (A * generator.uniform(0.5, 1, A.shape))[np.ix_(order, order)]
     rounded = A * (1 + 1e-13 * generator.random(A.shape))
     for seed in range(10):
-        one, other = (graph.spectral_labels(M + M.T, 10, "plain", seed) for M in (A, rounded))
+        one, other = (spectral_labels(M + M.T, 10, "plain", seed) for M in (A, rounded))
         np.testing.assert_array_equal(one[:, None] == one, other[:, None] == other)
 
 

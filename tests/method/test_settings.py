@@ -7,8 +7,8 @@ import pytest
 
 from dalrssc_cli import LRSSC, Exponential, Lp
 from dalrssc_cli.commands import main
+from dalrssc_cli.datasets.feature_cache import extractor_for
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.features.images import EXTRACTORS
 from dalrssc_cli.method.estimator import KEYS
 from dalrssc_cli.method.penalties import make_penalty
 from dalrssc_cli.method.settings import ALGORITHM, DEFAULTS, SPLIT, TABLE, Settings, keys_of
@@ -32,7 +32,8 @@ def test_every_setting_is_documented_and_is_an_option_of_cluster():
 
 
 def test_every_name_has_its_piece():
-    assert TABLE["features"].choices == ("raw", *EXTRACTORS)
+    names = TABLE["features"].choices[1:]
+    assert len({repr(extractor_for(Settings(features=name))) for name in names}) == len(names)
     kinds = {type(make_penalty(Settings(penalty=name))) for name in TABLE["penalty"].choices}
     assert len(kinds) == len(TABLE["penalty"].choices)
 

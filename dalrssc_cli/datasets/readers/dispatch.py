@@ -39,7 +39,7 @@ from dalrssc_cli.datasets.readers.tables.turning import parse_by_columns
 from dalrssc_cli.datasets.readers.tables.typed import arff_table, as_grid, parquet_table
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import is_packed, open_unpacked, writing
-from dalrssc_cli.method.arrays import first_non_finite
+from dalrssc_cli.method.numerics.arrays import first_non_finite
 
 _TABLES: dict[str, Callable[[Path, ReadOptions], Grid | Table]] = {
     "text": text_grid,
@@ -142,6 +142,8 @@ def _read_labels(kind: str, path: Path, source: str, options: ReadOptions) -> La
 
 def _checked(dataset: Dataset, options: ReadOptions) -> Dataset:
     X, image_shape = dataset.X, options.image_shape
+    if dataset.photos and options.as_photos:
+        return dataset
     if place := first_non_finite(X):
         raise UserError(
             f"it holds NaN or infinity, first in row {place[0]}, column {place[1]} of the samples "

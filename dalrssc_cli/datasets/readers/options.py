@@ -30,6 +30,7 @@ class ReadOptions:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     image_shape: tuple[int, int] | None = None
+    as_photos: bool = False  # images stay in their files, for a network to read
 
 
 def named_like_labels(names: list[str]) -> list[int]:

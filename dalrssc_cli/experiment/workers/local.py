@@ -106,10 +106,10 @@ def default_jobs(bytes_for_task: int) -> int:
 
 
 def _bytes_for_tasks(workload: Workload, tasks: Sequence[Task]) -> int:
-    splits = {s.input_key: s for task in tasks for s in task.methods.values()}.values()
-    n_samples = max(int(split_sizes(workload.classes, split)[0].sum()) for split in splits)
+    splits = {(s.input_key, s.solver): s for task in tasks for s in task.methods.values()}.values()
+    sizes = ((s, int(split_sizes(workload.classes, s)[0].sum())) for s in splits)
     dtype = PRECISIONS[tasks[0].precision]
-    return max(bytes_for_fit(X, n_samples, dtype) for X in workload.features.values())
+    return max(bytes_for_fit(workload.features[s.feature_key], n, dtype, s) for s, n in sizes)
 
 
 def _evaluate_mapped(path: Path, task: Task) -> Outcome:

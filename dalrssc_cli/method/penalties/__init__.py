@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.numerics.arrays import Array
 from dalrssc_cli.method.penalties.exponential_prox import ExponentialProx
 from dalrssc_cli.method.penalties.tabulate import apply_odd
 from dalrssc_cli.method.settings import DEFAULTS, PENALTY, TABLE, Settings, keys_of

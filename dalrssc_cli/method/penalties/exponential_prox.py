@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import lambertw
 
-from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.numerics.arrays import Array
 
 _MOST_STEPS = 200
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.numerics.arrays import Array
 
 _CELL_BITS = 5
 _NODES = (1 - np.cos((np.arange(5) + 0.5) * np.pi / 5)) / 2  # Chebyshev's, on [0, 1]

@@ -8,25 +8,25 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
+from scipy import sparse
 
 from dalrssc_cli.experiment.examples import Example
-from dalrssc_cli.method.arrays import Array
-from dalrssc_cli.method.graph import laplacian_spectrum
+from dalrssc_cli.method.graphs.spectrum import laplacian_spectrum
+from dalrssc_cli.method.numerics.arrays import Array, Matrix
 from dalrssc_cli.report.figures.plotting import COLOURS, MARKERS, colour, literal, panels
 from dalrssc_cli.report.tables.layout import dataset_title
 
 _MOST_PIXELS = 340
 
 
-def clustering_figure(affinity: Array, labels: Array) -> Figure:
+def clustering_figure(affinity: Matrix, labels: Array) -> Figure:
     figure, [[left, right]] = panels(1, 2, 5, 4.6)
     _draw_affinity(left, affinity, labels)
     left.set_title("Affinity, sorted by cluster")
 
     k = len(np.unique(labels))
-    values = (
-        laplacian_spectrum(affinity).values[: max(2 * k, 20)] if affinity.any() else np.empty(0)
-    )
+    shown = max(2 * k, 20)
+    values = laplacian_spectrum(affinity, shown).values[:shown] if affinity.sum() else np.empty(0)
     right.plot(np.arange(1, len(values) + 1), values, "o", markersize=4, color=COLOURS[0])
     right.axvline(k + 0.5, color=COLOURS[4], linestyle="--", label=f"k = {k}")
     right.set(title="The Laplacian's smallest eigenvalues", xlabel="Rank", ylabel="Eigenvalue")
@@ -39,7 +39,8 @@ def affinity_figure(example: Example) -> Figure:
     figure, [[panel]] = panels(1, 1, 4.2, 4.3)
     method, fit = next(iter(example.fits.items()))
     _draw_affinity(panel, fit.affinity, example.truth)
-    inside = fit.affinity[example.truth == example.truth[:, None]].sum()
+    edges = sparse.coo_array(fit.affinity)
+    inside = edges.data[example.truth[edges.row] == example.truth[edges.col]].sum()
     share = f"{100 * inside / (fit.affinity.sum() or 1):.0f} % of the weight within classes"
     panel.set_title(literal(f"{dataset_title(example.dataset)}, {method}\n{share}"), fontsize=11)
     return figure
@@ -67,12 +68,13 @@ def convergence_figure(examples: list[Example]) -> Figure:
     return figure
 
 
-def _draw_affinity(panel: Any, affinity: Array, labels: Array) -> None:
+def _draw_affinity(panel: Any, affinity: Matrix, labels: Array) -> None:
     order, size = np.argsort(labels, kind="stable"), len(labels)
     # A pixel shows its strongest edge: averaging would fade a sparse graph to white.
-    starts = np.arange(0, size, math.ceil(size / _MOST_PIXELS))
-    pixels = np.maximum.reduceat(affinity[order], starts, axis=0)
-    pixels = np.maximum.reduceat(pixels[:, order], starts, axis=1)
+    step, edges = math.ceil(size / _MOST_PIXELS), sparse.coo_array(affinity)
+    pixel_of = np.argsort(order) // step
+    pixels = np.zeros((math.ceil(size / step),) * 2)
+    np.maximum.at(pixels, (pixel_of[edges.row], pixel_of[edges.col]), edges.data)
     darkest = np.quantile(pixels[pixels > 0], 0.95) if pixels.any() else 1
     norm = PowerNorm(0.5, 0, darkest)
     panel.imshow(pixels, "Greys", norm, extent=(0, size, size, 0), interpolation="nearest")

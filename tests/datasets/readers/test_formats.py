@@ -18,7 +18,7 @@ from sklearn.datasets import dump_svmlight_file
 from dalrssc_cli.datasets.loading import ReadOptions, load
 from dalrssc_cli.datasets.readers.arrays import numpy_files
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method.arrays import dense
+from dalrssc_cli.method.numerics.arrays import dense
 
 X = np.random.default_rng(0).normal(size=(12, 5)).round(4)
 Y = np.arange(12) % 3

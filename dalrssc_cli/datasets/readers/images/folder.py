@@ -1,4 +1,4 @@
-"""A folder of images, or one file of several pages, in grey. Each page is a sample."""
+"""A folder of images, or one file of several pages. Each page is a sample."""
 
 import os
 import re
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.photos import Photos
 from dalrssc_cli.datasets.readers.images.pixels import page_numbers, pages
 from dalrssc_cli.datasets.readers.limits import check_claimed_size
 from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions, listing
@@ -36,16 +37,19 @@ def read_images(name: str, path: Path, options: ReadOptions) -> Dataset:
             "--samples-in pixels."
         )
 
-    X, shape = _grey_rows(folder, numbers, options.image_shape)
+    photos = Photos([(folder / file, number) for file in files for number in numbers[file]])
+    X, shape, notes = np.empty((len(owners), 0)), None, []
+    if not options.as_photos:
+        X, shape = _grey_rows(folder, numbers, options.image_shape)
+        notes.append(f"Images of {shape[0]} × {shape[1]} pixels, in grey.")
     ids = {"file": [printable(file.as_posix()) for file in owners]}
-    notes = [f"Images of {shape[0]} × {shape[1]} pixels, in grey."]
     if len(owners) > len(files):
         ids["page"] = [str(number + 1) for file in files for number in numbers[file]]
         notes.append("Each page of a file is a sample.")
     if skipped:
         notes.append(f"Skipped, as hidden or not images: {listing(map(printable, skipped), 5)}.")
     labels, remarks = (None, []) if options.labels else _classes(files, owners)
-    return Dataset(name, X, labels, shape, ids, (*notes, *remarks))
+    return Dataset(name, X, labels, shape, ids, (*notes, *remarks), photos=photos)
 
 
 def _grey_rows(
@@ -61,7 +65,8 @@ def _grey_rows(
         if not wanted and (page.height, page.width) != shape:
             raise UserError(
                 f"{first} has {shape[0]}x{shape[1]} pixels, but {file} has {page.height}x"
-                f"{page.width}. Resize them all with --image-shape HEIGHTxWIDTH."
+                f"{page.width}. Resize them all with --image-shape HEIGHTxWIDTH, or use "
+                "--features dinov2, which takes any sizes."
             )
         X[row] = np.asarray(page.convert("F").resize(shape[::-1], Image.Resampling.BILINEAR)).flat
     return X, shape

@@ -46,9 +46,14 @@ def page_numbers(path: Path) -> list[int]:
         return numbers or [0]
 
 
-def pages(path: Path, numbers: list[int]) -> Iterator[Image.Image]:
-    """Each as a viewer shows it: RGB, or floats in grey where it has more than 8 bits."""
+def pages(path: Path, numbers: list[int], least_side: int = 0) -> Iterator[Image.Image]:
+    """Each as a viewer shows it: RGB, or floats in grey where it has more than 8 bits.
+
+    A `least_side` lets a large JPEG be decoded at a fraction of its size.
+    """
     with _opened(path) as image:
+        if least_side:
+            image.draft(None, (least_side, least_side))
         for number in numbers:
             image.seek(number)
             if image.width * image.height > MOST_PIXELS:

@@ -7,14 +7,13 @@ import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
-from dalrssc_cli.method.arrays import Array, squared_norms
+from dalrssc_cli.method.numerics.arrays import Array, squared_norms
 
 _RESTARTS = 10
 
 
-def kmeans(points: Array, init: str, seed: int) -> Array:
-    """Labels (n,) of the best of ten runs, with as many clusters as `points` (n × k) has axes."""
-    k = points.shape[1]
+def kmeans(points: Array, k: int, init: str, seed: int) -> Array:
+    """Labels (n,) of `points` (n × axes), from the best of ten runs."""
     seeding = partial(seed_centres, candidates=1 if init == "plain" else 2 + int(np.log(k)))
     model = KMeans(k, init=seeding, n_init=_RESTARTS, tol=0, random_state=seed)
     with warnings.catch_warnings():

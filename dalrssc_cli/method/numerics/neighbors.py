@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from dalrssc_cli.method.arrays import Array, Matrix, dense
-from dalrssc_cli.method.parallel import blocks, map_blocks
+from dalrssc_cli.method.numerics.arrays import Array, Matrix, dense
+from dalrssc_cli.method.numerics.parallel import blocks, map_blocks
 
 _STRIP_ENTRIES = 2**25
 _GROUP = 16
@@ -27,6 +27,24 @@ def most_similar(
     height = int(np.clip(_STRIP_ENTRIES // among.shape[0], 32, 512))
     found = map_blocks(search, blocks(queries.shape[0], height), label)
     return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
+
+
+def most_similar_others(unit: Matrix, count: int, label: str = "") -> tuple[Array, Array]:
+    """`most_similar` among the samples themselves, each without its own row."""
+    rows, cosines = most_similar(unit, unit, count + 1, label)
+    is_own = rows == np.arange(len(rows))[:, None]
+    is_own[:, -1] |= ~is_own.any(axis=1)  # rounding can rank near copies above it
+    return rows[~is_own].reshape(len(rows), -1), cosines[~is_own].reshape(len(rows), -1)
+
+
+def as_columns(rows: Array, values: Array) -> Matrix:
+    """The sparse N × N matrix whose column j has `values[j]` in `rows[j]` (both N × K)."""
+    size, width = rows.shape
+    parts = values.ravel(), rows.ravel(), width * np.arange(size + 1)
+    matrix = sparse.csc_array(parts, (size, size), copy=True)
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
 
 
 def largest(values: Array, count: int) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import LinAlgError, eigh_tridiagonal, get_lapack_funcs
 
-from dalrssc_cli.method.arrays import Array
+from dalrssc_cli.method.numerics.arrays import Array
 
 
 class SymmetricEigen:
@@ -48,10 +48,11 @@ class GramSpectrum:
     """XᵀX = V·diag(s)·Vᵀ, found once and used for every μ and every penalty."""
 
     def __init__(self, gram: Array, rank_bound: int) -> None:
-        self.size, self.dtype = len(gram), gram.dtype
+        self.shape: tuple[int, int] = len(gram), len(gram)
+        self.dtype, self.own = gram.dtype, np.diag_indices(len(gram))
         eigen = SymmetricEigen(gram)
         rank = np.count_nonzero(eigen.values > np.finfo(self.dtype).eps * eigen.values[-1])
-        leading = slice(self.size - min(int(rank), rank_bound), None)
+        leading = slice(len(gram) - min(int(rank), rank_bound), None)
         self._values, self._vectors = eigen.values[leading], eigen.vectors(leading)
 
     def update_j(self, target: Array, mu: float) -> Array:

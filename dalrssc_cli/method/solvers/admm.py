@@ -1,30 +1,48 @@
 """The solver of problem (4): ADMM with a proximal average, equations (7) to (13)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
-from dalrssc_cli.method.arrays import Array
-from dalrssc_cli.method.linalg import GramSpectrum, threshold_singular_values
+from dalrssc_cli.method.numerics.arrays import Array, Matrix
+from dalrssc_cli.method.numerics.linalg import threshold_singular_values
 from dalrssc_cli.method.penalties import Penalty
 from dalrssc_cli.method.settings import Settings
 
 
+class Dictionaries(Protocol):
+    """The samples that each column of C may use: all of them, or its own few."""
+
+    shape: tuple[int, int]  # of C
+    dtype: Any
+    own: Any  # the index of each column's coefficient on its own sample
+
+    def update_j(self, target: Array, mu: float) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Solution:
-    C: Array  # N × N; column j expresses sample j
+    C: Matrix  # N × N; column j expresses sample j
     residuals: Array  # iterations × 2: max|J − C| and max|J − previous J|
     converged: bool
     seconds: float = 0
 
 
-def solve(gram: GramSpectrum, penalty: Penalty, settings: Settings) -> Solution:
-    """Iterate from C = Λ = 0, in the precision of `gram`. U stands for Λ/μ."""
-    J, C, U = (np.zeros((gram.size, gram.size), gram.dtype) for _ in range(3))
+def solve(
+    gram: Dictionaries,
+    penalty: Penalty,
+    settings: Settings,
+    least: int = 1,
+    advance: Callable[[int], None] = lambda steps: None,
+) -> Solution:
+    """Iterate from C = Λ = 0, at `least` so often, in the precision of `gram`. U stands for Λ/μ."""
+    J, C, U = (np.zeros(gram.shape, gram.dtype) for _ in range(3))
     mu = settings.mu0
     residuals: list[tuple[float, float]] = []
     converged = False
-    while not converged and len(residuals) < settings.max_iter:
+    while len(residuals) < (least if converged else settings.max_iter):
         previous_J, J = J, gram.update_j(C - U, mu)  # (7)
         if settings.normalize_j:
             _normalize_columns(J)
@@ -33,6 +51,7 @@ def solve(gram: GramSpectrum, penalty: Penalty, settings: Settings) -> Solution:
 
         M = np.add(J, U, out=U)
         C = _proximal_average(M, penalty, settings.low_rank_weight, mu)  # (8) to (10)
+        C[gram.own] = 0
         U = np.subtract(M, C, out=M)  # (11)
         next_mu = min(settings.rho * mu, settings.mu_max)  # (12)
         U *= mu / next_mu
@@ -42,21 +61,20 @@ def solve(gram: GramSpectrum, penalty: Penalty, settings: Settings) -> Solution:
         residuals.append((gap, movement))
         settled = settings.stopping == "residual" or movement < settings.tol
         converged = gap <= settings.tol and settled  # (13)
+        advance(1)
     return Solution(C, np.array(residuals), converged)
 
 
 def _proximal_average(M: Array, penalty: Penalty, lam: float, mu: float) -> Array:
-    """λ·C_f + τ·C_g with a zero diagonal. A term of weight zero is never computed."""
+    """λ·C_f + τ·C_g. A term of weight zero is never computed."""
     tau = 1 - lam
     if lam == 0:
-        C = penalty.prox(M, tau / mu)  # (9)
-    else:
-        C = threshold_singular_values(M, lambda sigma: penalty.prox(sigma, lam / mu))  # (8)
-        if tau > 0:
-            C_g = penalty.prox(M, tau / mu)  # (9)
-            C *= lam
-            C += np.multiply(C_g, tau, out=C_g)  # (10)
-    np.fill_diagonal(C, 0)
+        return penalty.prox(M, tau / mu)  # (9)
+    C = threshold_singular_values(M, lambda sigma: penalty.prox(sigma, lam / mu))  # (8)
+    if tau > 0:
+        C_g = penalty.prox(M, tau / mu)  # (9)
+        C *= lam
+        C += np.multiply(C_g, tau, out=C_g)  # (10)
     return C
 
 

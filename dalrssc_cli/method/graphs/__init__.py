@@ -1,0 +1,1 @@
+"""From a representation to a graph, and from the graph to labels."""
