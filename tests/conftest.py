@@ -72,6 +72,6 @@ def refusal():
     def run(*arguments):
         result = CliRunner().invoke(main, [*map(str, arguments)], catch_exceptions=False)
         assert result.exit_code != 0, result.output
-        return result.stderr.rpartition("Error: ")[2]
+        return ("\n" + result.stderr).rpartition("\nError: ")[2]
 
     return run

@@ -2,11 +2,12 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 
 from dalrssc_cli.commands import main
-from tests.helpers import ROOT
+from tests.helpers import ROOT, frame
 
 PAGES = [
     ROOT / "README.md",
@@ -39,6 +40,19 @@ def test_the_cluster_guide_runs(cli):
     assert len(commands(page)) >= 3
     for arguments in commands(page):
         cli(*arguments)
+
+
+@pytest.mark.parametrize("dataset", ["digits", "orl"])
+def test_the_guide_to_ones_own_method_runs(cli, request, dataset):
+    if dataset == "orl":
+        request.getfixturevalue("real_data")
+    page = ROOT / "docs/your-method.md"
+    Path("my_method.py").write_text(blocks(page, "python")[0], "utf-8")
+    for name, *arguments in commands(page):
+        fewer = ["--partitions=2", "--jobs=1"] * (name == "reproduce")
+        cli(name, *(dataset if word == "orl" else word for word in arguments), *fewer)
+    assert "no significant difference from mine" in Path("table1.tex").read_text("utf-8")
+    assert frame(Path("table1.csv").read_text()).p_value.count() == 5 * 6
 
 
 def test_the_example_protocol_runs(cli, tmp_path):

@@ -32,6 +32,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):  # a redirected Windows stream is not UTF-8
+            ctx.meta["encoding"] = sys.stdout.encoding
             sys.stdout.reconfigure(encoding="utf-8", errors="replace")
         with suppress(ValueError):  # only the main thread has signals
             # A batch system's SIGTERM then stops the workers as Ctrl-C does.

@@ -47,7 +47,8 @@ def audit(
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.audit import audit_name, audited_methods
-    from dalrssc_cli.experiment.runner import Plan, complete_all
+    from dalrssc_cli.experiment.plan import Plan
+    from dalrssc_cli.experiment.runner import complete_all
     from dalrssc_cli.protocols.protocol import load_protocol
     from dalrssc_cli.report.tables.effects import audit_table
 
@@ -55,7 +56,10 @@ def audit(
     start, target = load_protocol(protocol), load_protocol(against)
     plans = []
     for data in load_labelled(
-        datasets or start.default_datasets(), data_dir, ReadOptions(**reading)
+        datasets or start.default_datasets(),
+        data_dir,
+        ReadOptions(**reading),
+        lambda name: audited_methods(start.methods(name), target.methods(name)),
     ):
         other, chosen = target.methods(data.name), start.select(data.name, methods)
         wanted = tuple(audited_methods(chosen, other))

@@ -57,8 +57,7 @@ results_dir = click.option(
 stored_results_dir = click.option(
     "--results-dir",
     type=FOLDER,
-    help="Where runs are stored.  [default: results; if you have no run, the recorded results of "
-    "a checkout]",
+    help="Where runs are stored.  [default: results; if you have no run, the recorded ones]",
 )
 output = click.option("--output", type=FILE, help="Write to this file, not to standard output.")
 table_format = click.option(
@@ -74,6 +73,9 @@ test = click.option(
     default="rank-sum",
     help="The paper's unpaired test, or a paired one with Holm's correction.",
 )
+reference = click.option(
+    "--reference", metavar="NAME", help="The row to test the others against.  [default: h]"
+)
 seed = click.option("--seed", type=SEED, default=0, help="Seed of every random choice.")
 precision = click.option(
     "--precision",
@@ -86,8 +88,8 @@ methods = click.option(
     "methods",
     multiple=True,
     metavar="NAME",
-    help="h, l1, l2/3, l1/2 or l0, or scikit-learn's kmeans or knn-spectral. Repeat it for "
-    "several.  [default: the first five]",
+    help="h, l1, l2/3, l1/2 or l0; our auto; scikit-learn's kmeans or knn-spectral. Repeat it "
+    "for several.  [default: the first five]",
 )
 workers = together(
     click.option(

@@ -1,7 +1,6 @@
 """Results go to standard output, or whole into a file."""
 
 import os
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,12 +25,14 @@ def emit(text: str, output: Path | None) -> None:
 def show_tables(
     tables: "list[Table]", format_name: str = "text", output: Path | None = None
 ) -> None:
-    from dalrssc_cli.report.tables.formats import FORMATS
-    from dalrssc_cli.report.tables.layout import BOLD_MARK
+    from dalrssc_cli.report.tables.formats import FORMATS, in_ascii
 
     text = "\n".join(map(FORMATS[format_name], tables))
-    if format_name == "text" and output is None:  # click drops the style outside a terminal
-        text = re.sub(rf"{BOLD_MARK}\S+", lambda found: click.style(found[0], bold=True), text)
+    if format_name == "text" and output is None:
+        try:
+            text.encode(click.get_current_context().meta.get("encoding", "utf-8"))
+        except UnicodeEncodeError:
+            text = in_ascii(text)
     emit(text, output)
 
 

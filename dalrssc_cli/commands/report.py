@@ -11,6 +11,7 @@ from dalrssc_cli.commands.output import check_outputs
 @options.protocol("The protocol whose runs to show.")
 @click.option("--output", type=options.FOLDER, default="report", help="The folder to write to.")
 @options.test
+@options.reference
 @options.stored_results_dir
 @options.data_dir
 @options.datasets("The file behind a run on your own data, for its convergence and affinity.")
@@ -19,6 +20,7 @@ def report(
     protocol: str,
     output: Path,
     test: str,
+    reference: str | None,
     results_dir: Path | None,
     data_dir: Path | None,
     datasets: tuple[str, ...],
@@ -37,15 +39,16 @@ def report(
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.datasets.named import is_at_hand
     from dalrssc_cli.experiment.examples import example_of
-    from dalrssc_cli.experiment.stored import find_audits, find_runs
+    from dalrssc_cli.experiment.stored import find_audits, find_runs, methods_among
     from dalrssc_cli.report.page import write_report
     from dalrssc_cli.report.tables.summary import in_order
 
     check_outputs(output / "index.html", data=(*datasets, reading["labels"]), protocols=[protocol])
     runs, audits = in_order(find_runs(protocol, results_dir)), find_audits(protocol, results_dir)
     names = [run.record.dataset for run in runs if is_at_hand(run.record.dataset, data_dir)]
-    data = {d.name: d for d in load_labelled((*names, *datasets), data_dir, ReadOptions(**reading))}
+    given = (*names, *datasets), data_dir, ReadOptions(**reading), methods_among(runs)
+    data = {dataset.name: dataset for dataset in load_labelled(*given)}
     examples = [
         example_of(r.record, data[r.record.dataset]) for r in runs if r.record.dataset in data
     ]
-    click.echo(write_report(output, runs, audits, [e for e in examples if e], test))
+    click.echo(write_report(output, runs, audits, [e for e in examples if e], test, reference))

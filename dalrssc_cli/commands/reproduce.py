@@ -13,13 +13,31 @@ from dalrssc_cli.commands.output import show_tables
     "several.  [default: all]"
 )
 @options.methods
-@options.protocol("published, as-printed, best or a TOML file.  [default: published]", None)
+@click.option(
+    "--estimator",
+    "estimators",
+    multiple=True,
+    metavar="NAME=CODE",
+    help="Your own method as a row: mine=my_method.py:MyClusterer, or mine=package.module:name.",
+)
+@click.option(
+    "--param", "params", multiple=True, metavar="NAME.KEY=VALUE", help="An estimator's parameter."
+)
+@click.option(
+    "--redo", multiple=True, metavar="NAME", help="Drop a stored row and compute it anew."
+)
+@options.protocol(
+    "published, as-printed, best, pretrained or a TOML file.  [default: published]", None
+)
 @click.option("--partitions", type=options.PARTITIONS, help="Random partitions.  [default: 100]")
 @click.option("--smoke", is_flag=True, help="Tiny subsets, in seconds: the protocol 'smoke'.")
 @options.experiment
 def reproduce(
     datasets: tuple[str, ...],
     methods: tuple[str, ...],
+    estimators: tuple[str, ...],
+    params: tuple[str, ...],
+    redo: tuple[str, ...],
     protocol: str | None,
     partitions: int | None,
     smoke: bool,
@@ -40,16 +58,20 @@ def reproduce(
     Examples:
       dalrssc reproduce --smoke
       dalrssc reproduce --dataset coil20 --precision single
+      dalrssc reproduce --dataset orl --estimator ward=sklearn.cluster:AgglomerativeClustering
       dalrssc reproduce --dataset faces.csv --labels person --partitions 20
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-    from dalrssc_cli.experiment.runner import Plan, complete_all
+    from dalrssc_cli.experiment.estimators.naming import load_estimators
+    from dalrssc_cli.experiment.plan import Plan
+    from dalrssc_cli.experiment.runner import complete_all
     from dalrssc_cli.protocols.protocol import load_protocol
     from dalrssc_cli.report.tables.summary import results_table
 
     if smoke and protocol not in (None, "smoke"):
         raise click.UsageError("--smoke is a protocol of its own. Give it or --protocol, not both.")
     chosen = load_protocol("smoke" if smoke else protocol or "published")
+    own = load_estimators(estimators, params)
     plans = [
         Plan(
             chosen.name,
@@ -60,9 +82,10 @@ def reproduce(
             seed,
             precision,
             (chosen.shipped,),
-        )
+            chosen.is_tuned_on(dataset.name),
+        ).with_estimators(own, redo)
         for dataset in load_labelled(
-            datasets or chosen.default_datasets(), data_dir, ReadOptions(**reading)
+            datasets or chosen.default_datasets(), data_dir, ReadOptions(**reading), chosen.methods
         )
     ]
     with options.open_workers(jobs, scheduler) as workers:

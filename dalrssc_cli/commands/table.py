@@ -13,6 +13,7 @@ from dalrssc_cli.errors import UserError
 @click.option("--compare", is_flag=True, help="Set the paper's values beside ours.")
 @click.option("--audit", is_flag=True, help="Show the protocol's stored audit instead.")
 @options.test
+@options.reference
 @click.option("--standalone", is_flag=True, help="With LaTeX: a whole document, for pdflatex.")
 @options.output
 @options.stored_results_dir
@@ -22,6 +23,7 @@ def table(
     compare: bool,
     audit: bool,
     test: str,
+    reference: str | None,
     standalone: bool,
     output: Path | None,
     results_dir: Path | None,
@@ -32,6 +34,7 @@ def table(
     Examples:
       dalrssc table --compare
       dalrssc table --format latex --output table1.tex
+      dalrssc table --reference l1 --format markdown
       dalrssc table --protocol best --test signed-rank --format csv
     """
     from dalrssc_cli.experiment.stored import find_audits, find_runs
@@ -44,6 +47,10 @@ def table(
         raise click.UsageError("--standalone goes with --format latex.")
     if audit and compare:
         raise click.UsageError("--audit and --compare are different tables. Give one of them.")
+    if audit and reference:
+        raise click.UsageError(
+            "An audit tests each switch against its own method. Drop --reference."
+        )
     check_outputs(output, protocols=[protocol])
     if audit:
         tables = [audit_table(runs) for runs in find_audits(protocol, results_dir)]
@@ -51,7 +58,7 @@ def table(
             raise UserError(f"No audit of {protocol} is stored. Make one with `dalrssc audit`.")
     else:
         make = comparison_table if compare else results_table
-        tables = [make(find_runs(protocol, results_dir), test)]
+        tables = [make(find_runs(protocol, results_dir), test, reference)]
     if standalone:
         emit(latex_document("".join(map(as_latex, tables))), output)
     else:

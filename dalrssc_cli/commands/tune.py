@@ -5,7 +5,7 @@ import click
 
 from dalrssc_cli.commands import options
 from dalrssc_cli.commands.output import check_outputs, show_tables
-from dalrssc_cli.method.settings import TABLE
+from dalrssc_cli.method.settings import TABLE, Settings
 
 
 @options.command("Choose the settings from labelled data.")
@@ -27,6 +27,9 @@ from dalrssc_cli.method.settings import TABLE
 )
 @click.option("--budget", type=options.COUNT, default=1200, help="Solves for each method, at most.")
 @click.option("--keep-start", is_flag=True, help="Keep the protocol's setting unless it is beaten.")
+@click.option(
+    "--jointly", is_flag=True, help="Choose one setting for all the data sets, and for any other."
+)
 @click.option("--full-grid", is_flag=True, help="Try every setting on every partition.")
 @click.option(
     "--partitions", type=options.PARTITIONS, default=27, help="Partitions for the finalists."
@@ -42,6 +45,7 @@ def tune(
     features: tuple[str, ...],
     budget: int,
     keep_start: bool,
+    jointly: bool,
     full_grid: bool,
     partitions: int,
     output: Path,
@@ -69,7 +73,7 @@ def tune(
 
     from dalrssc_cli.console import note
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-    from dalrssc_cli.protocols.protocol import load_protocol
+    from dalrssc_cli.protocols.protocol import ANY_DATASET, load_protocol
     from dalrssc_cli.report import trials
     from dalrssc_cli.tuning import tuner
     from dalrssc_cli.tuning.space import paper_axes, parse_axis
@@ -83,17 +87,22 @@ def tune(
     check_outputs(output, trials.trials_path(output), data=data, protocols=[protocol])
     trials.check_output(output)
     base = load_protocol(protocol)
-    loaded = load_labelled(datasets, data_dir, ReadOptions(**reading))
-    chosen = [base.select(dataset.name, methods) for dataset in loaded]
     search = tuner.Tuning(
         axes, None if full_grid else budget, partitions, seed, precision, keep_start
     )
 
+    def inputs_on(name: str) -> dict[str, Settings]:
+        return {s.feature_key: s for s in search.inputs(base.select(name, methods))}
+
+    loaded = load_labelled(datasets, data_dir, ReadOptions(**reading), inputs_on)
+    entries = {ANY_DATASET: loaded} if jointly else {data.name: [data] for data in loaded}
+    chosen = {entry: base.select(entry, methods) for entry in entries}
+
     frames = []
     with options.open_workers(jobs, scheduler) as workers:
-        for dataset, its_methods in zip(loaded, chosen, strict=True):
-            found = tuner.tune(dataset, its_methods, search, results_dir, workers)
-            frames.append(trials.trials_frame(dataset.name, found, list(axes)))
-            trials.save(output, dataset.name, found, frames[-1])
+        for entry, group in entries.items():
+            found = tuner.tune(group, chosen[entry], search, results_dir, workers)
+            frames.append(trials.trials_frame(entry, found, list(axes)))
+            trials.save(output, entry, found, frames[-1])
     show_tables([trials.trials_table(pd.concat(frames))])
     note(f"Wrote {output}, and every trial to {trials.trials_path(output)}.")

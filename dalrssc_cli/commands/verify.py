@@ -23,7 +23,7 @@ _DIFFERENCES_SHOWN = 5
 @click.option(
     "--results-dir",
     type=options.FOLDER,
-    help="The runs to check.  [default: results/recorded of the checkout]",
+    help="The runs to check.  [default: the recorded ones]",
 )
 @options.reading
 def verify(
@@ -48,18 +48,20 @@ def verify(
       dalrssc verify --dataset orl --partitions 20 --seed 7
       dalrssc verify --protocol smoke --results-dir results
     """
+    from dalrssc_cli.console import note
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-    from dalrssc_cli.experiment.stored import find_runs, recorded_dir
+    from dalrssc_cli.experiment.stored import find_runs, methods_among, recorded_dir
     from dalrssc_cli.experiment.verification import recompute
 
     folder = results_dir or recorded_dir()
     if folder is None:
-        raise UserError(
-            "The recorded results are in the repository. Run this in a checkout, or name the runs "
-            "to check with --results-dir."
-        )
+        raise UserError("This installation has no recorded results. Name runs with --results-dir.")
+    if not results_dir:
+        note("Checking the recorded scores, which come with dalrssc.")
     runs = {run.record.dataset: run for run in find_runs(protocol, folder)}
-    loaded = load_labelled(datasets or tuple(runs), data_dir, ReadOptions(**reading))
+    loaded = load_labelled(
+        datasets or tuple(runs), data_dir, ReadOptions(**reading), methods_among([*runs.values()])
+    )
     if missing := [dataset.name for dataset in loaded if dataset.name not in runs]:
         raise UserError(f"{folder} has no run on {missing[0]}. Choose from {', '.join(runs)}.")
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -57,6 +57,12 @@ def features_of(dataset: Dataset, settings: Settings) -> Any:
     label = f"{dataset.name}: {settings.features} features"
     folder = cache_folder() / "features" / name
     return _cached(compute, dataset.X.shape[0], folder, label, threaded=not settings.network)
+
+
+def revisions_of(methods: Iterable[Settings]) -> dict[str, str]:
+    """Of each pretrained model that the methods use, by its name without any folder above it."""
+    used = (settings for settings in methods if settings.network)
+    return {Path(s.network).name: extractor_for(s).revision for s in used}
 
 
 def extractor_for(settings: Settings, shape: tuple[int, int] | None = None) -> Any:

@@ -1,6 +1,7 @@
 """From what a user typed, a name or a path, to a data set."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from dalrssc_cli.console import note
@@ -12,12 +13,21 @@ from dalrssc_cli.datasets.readers.images.folder import contents
 from dalrssc_cli.datasets.readers.options import ReadOptions
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import printable
+from dalrssc_cli.method.settings import Settings
 
 __all__ = ["ReadOptions", "files_behind", "load", "load_labelled"]
 
 
-def load(name_or_path: str, data_dir: Path | None, options: ReadOptions) -> Dataset:
-    """A known name wins over a file of that name, which `./` reaches."""
+MethodsOn = Callable[[str], Mapping[str, Settings]]  # those that will run on a data set
+
+
+def load(
+    name_or_path: str, data_dir: Path | None, options: ReadOptions, methods: MethodsOn | None = None
+) -> Dataset:
+    """A known name wins over a file of that name, which `./` reaches.
+
+    Images stay in their files if all `methods` read them through a network.
+    """
     if name_or_path.lower() in NAMED:
         return load_named(name_or_path.lower(), data_dir)
     path = Path(name_or_path)
@@ -27,10 +37,14 @@ def load(name_or_path: str, data_dir: Path | None, options: ReadOptions) -> Data
         )
     name = printable(path.resolve().stem).lstrip(".") or "data"
     # Your own orl.mat gets neither the paper's settings nor its place among the results.
-    dataset = read_file(path, f"{name}-file" if name.lower() in NAMED else name, options)
+    name = f"{name}-file" if name.lower() in NAMED else name
+    if methods and (planned := methods(name).values()) and all(s.network for s in planned):
+        options = replace(options, as_photos=True)
+    dataset = read_file(path, name, options)
     count = 0 if dataset.labels is None else len(set(dataset.labelled().classes))
     classes = f", in {count} classes" if count else ""
-    note(f"Read {path}: {dataset.X.shape[0]} samples × {dataset.X.shape[1]} features{classes}.")
+    size, width = dataset.X.shape
+    note(f"Read {path}: {size} {f'samples × {width} features' if width else 'images'}{classes}.")
     for remark in dataset.notes:
         note(f"  {remark}")
     return dataset
@@ -48,11 +62,14 @@ def files_behind(name_or_path: str, data_dir: Path | None) -> Iterator[Path]:
 
 
 def load_labelled(
-    names: tuple[str, ...], data_dir: Path | None, options: ReadOptions
+    names: tuple[str, ...],
+    data_dir: Path | None,
+    options: ReadOptions,
+    methods: MethodsOn | None = None,
 ) -> list[Dataset]:
     datasets: dict[str, Dataset] = {}
     for name in expand_names(names):
-        dataset = load(name, data_dir, options).labelled()
+        dataset = load(name, data_dir, options, methods).labelled()
         if dataset.labels is None or not dataset.classes.any():
             raise UserError(
                 f"{name} has no true labels of two or more classes, and scores need them. Name "

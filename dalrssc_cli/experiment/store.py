@@ -15,12 +15,15 @@ from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from dalrssc_cli.console import note
 from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.named import PAPER_DATASETS
 from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.estimators.estimator import Identity
 from dalrssc_cli.experiment.task import SPLITS, Score
 from dalrssc_cli.files import write_atomically
 from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.protocols.protocol import SHIPPED
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks some keys, whose defaults say what it meant
 _RECORD, _SCORES = "run.json", "scores.csv"
 
 
@@ -40,6 +43,17 @@ class Record(BaseModel):
     files_sha256: dict[str, str] = {}
     methods: dict[str, Annotated[Settings, BeforeValidator(_checked)]]
     environments: list[dict[str, str]] = []
+    estimators: dict[str, Identity] = {}
+    revisions: dict[str, str] = {}  # of the pretrained models
+    recorded: list[str] = []  # methods whose scores were taken from the recorded Table I
+    tuned: bool | None = None  # whether the settings were chosen for this data set
+
+    @property
+    def is_tuned(self) -> bool:
+        """Version 1 did not say, and its shipped protocols were tuned on the paper's data alone."""
+        if self.tuned is not None:
+            return self.tuned
+        return self.protocol not in SHIPPED or self.dataset in PAPER_DATASETS
 
     def check_data(self, dataset: Dataset) -> None:
         if dataset.checksum != self.data_sha256:
@@ -86,6 +100,7 @@ def read_runs(protocol_folder: Path) -> list[Run]:
 
 def write_run(folder: Path, run: Run) -> None:
     """Replace both files atomically. The caller holds the lock."""
+    run.record.format_version = FORMAT_VERSION
     write_atomically(folder / _RECORD, run.record.model_dump_json(indent=1) + "\n")
     order = list(run.record.methods)
     text = io.StringIO()
@@ -131,10 +146,10 @@ def _read_record(path: Path) -> Record:
         raise _damaged(path, "it is missing") from None
     except (ValueError, TypeError, KeyError) as error:
         raise _damaged(path, "it is not JSON with a format_version") from error
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise UserError(
-            f"{path} has format version {version}, and this release reads {FORMAT_VERSION}. "
-            "Upgrade dalrssc."
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade dalrssc."
         )
     try:
         return Record.model_validate(content)

@@ -1,5 +1,6 @@
 """Find the runs that a command should show: the user's, or else the recorded ones."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from dalrssc_cli.console import note
@@ -7,14 +8,16 @@ from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.audit import audit_name
 from dalrssc_cli.experiment.store import Run, read_runs
 from dalrssc_cli.files import checkout
-from dalrssc_cli.protocols.protocol import protocol_name
+from dalrssc_cli.protocols.protocol import Methods, protocol_name
 
 _OWN = Path("results")
 
 
 def recorded_dir() -> Path | None:
-    root = checkout()
-    return root and root / "results" / "recorded"
+    """That of the checkout around us, or of the one we run from, or the wheel's copy of Table I."""
+    package = Path(__file__).parent.parent
+    places = [root / "results" / "recorded" for root in (checkout(), package.parent) if root]
+    return next(filter(Path.is_dir, (*places, package / "recorded")), None)
 
 
 def find_runs(protocol: str, results_dir: Path | None) -> list[Run]:
@@ -30,6 +33,10 @@ def find_runs(protocol: str, results_dir: Path | None) -> list[Run]:
         f"{folder} holds no run of the protocol {name}.{hint} Make one with `dalrssc reproduce`, "
         "or name another --results-dir."
     )
+
+
+def methods_among(runs: list[Run]) -> Callable[[str], Methods]:
+    return lambda name: next((r.record.methods for r in runs if r.record.dataset == name), {})
 
 
 def find_audits(protocol: str, results_dir: Path | None) -> list[list[Run]]:
@@ -50,4 +57,6 @@ def _places(results_dir: Path | None) -> list[Path]:
 
 def _note_if_recorded(folder: Path, results_dir: Path | None, what: str) -> None:
     if folder not in (results_dir, _OWN):
-        note(f"You have no {what} yet. Showing the recorded one, from results/recorded.")
+        note(
+            f"You have no {what} yet. These scores are the recorded ones, which come with dalrssc."
+        )

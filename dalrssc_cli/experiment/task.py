@@ -4,7 +4,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Annotated, Literal
 
@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
+from dalrssc_cli.experiment.estimators.estimator import Estimator
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.partitions import Partition
 from dalrssc_cli.experiment.provenance import environment
@@ -64,6 +65,7 @@ class Task:
     partition: Partition
     methods: dict[str, Settings]
     precision: str
+    estimators: dict[str, Estimator] = field(default_factory=dict)  # those among the methods
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,8 @@ def _scored(
     if settings.solve_key in samples.solved:  # an earlier method paid for the solve
         start -= samples.solved[settings.solve_key].seconds
     with warnings.catch_warnings(record=True, action="always") as caught:
-        found = fit(samples, len(np.unique(truth[0])), settings, task.partition.kmeans_seed)
+        fitter = task.estimators[method].fit if method in task.estimators else fit
+        found = fitter(samples, len(np.unique(truth[0])), settings, task.partition.kmeans_seed)
         labels = found.labels, found.rule.predict(outside)
     facts = {
         "method": method,

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dalrssc_cli.console import progress
+from dalrssc_cli.console import note, progress
 from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.feature_cache import revisions_of
+from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.provenance import environment
@@ -56,8 +58,15 @@ def recompute(run: Run, dataset: Dataset, count: int, seed: int, workers: Worker
     """Check `count` of the run's partitions, drawn by `seed`."""
     record = run.record
     record.check_data(dataset)
-    stored = {(s.method, s.partition, s.split): s for s in run.scores}
-    indices = np.random.default_rng(seed).permutation(sorted({s.partition for s in run.scores}))
+    if record.estimators:
+        note(f"Not checked, since a stored run imports no code: {', '.join(record.estimators)}.")
+    scores = [score for score in run.scores if score.method not in record.estimators]
+    if not scores:
+        raise UserError(f"The run on {record.dataset} has no other row. Add one, such as h.")
+    if any(record.revisions[n] != now for n, now in revisions_of(record.methods.values()).items()):
+        raise UserError(f"The run on {record.dataset} used other weights: {record.revisions}.")
+    stored = {(s.method, s.partition, s.split): s for s in scores}
+    indices = np.random.default_rng(seed).permutation(sorted({s.partition for s in scores}))
     tasks = [
         Task(
             Partition(record.seed, Stream.REPORTED, index),

@@ -18,7 +18,7 @@ NETWORKS = {"dinov2": "facebook/dinov2-small", "resnet": "microsoft/resnet-50"}
 
 _NET = {"features": tuple(NETWORKS)}
 _OURS = {"algorithm": ("lrssc",)}
-_ANY_GRAPH = {"algorithm": ("lrssc", "knn-spectral")}
+_ANY_GRAPH = {"algorithm": ("lrssc", "knn-spectral", "estimator")}
 _FULL, _LOCAL = (_OURS | {"solver": (name,)} for name in ("full", "local"))
 _H = _OURS | {"penalty": ("exponential",)}
 _LP = _OURS | {"penalty": ("lp", "published-lp")}
@@ -62,8 +62,8 @@ class Settings:
     whiten: float = _key(0.0, FEATURES, "From 0 (not at all) to 1 (fully).", least=0, most=1)
     n_components: int = _key(0, FEATURES, "Principal components to keep; 0 means all.", least=0)
 
-    algorithm: Literal["lrssc", "kmeans", "knn-spectral"] = _key(
-        "lrssc", ALGORITHM, "The paper's, or a baseline."
+    algorithm: Literal["lrssc", "kmeans", "knn-spectral", "auto", "estimator"] = _key(
+        "lrssc", ALGORITHM, "The paper's, a baseline, our vote of many, or the user's own."
     )
     # The estimator puts its penalty object here in place of a name.
     penalty: Literal["exponential", "lp", "published-lp"] = _key(

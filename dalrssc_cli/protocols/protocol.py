@@ -49,18 +49,26 @@ class Protocol:
         )
 
     def methods(self, dataset: str) -> Methods:
-        """Every method on offer for the data set, the baselines included."""
+        """Every method on offer for the data set, the baselines and `auto` included."""
         methods = self.datasets.get(dataset) or self.datasets.get(ANY_DATASET)
         if methods is None:
             raise UserError(
                 f"The protocol {self.name} has settings for {', '.join(self.datasets)}, but not "
                 f"for {dataset}. Name one of those, or choose settings with `dalrssc tune`."
             )
-        same_input = Settings(**next(iter(methods.values())).pick(INPUT_KEYS))
-        return methods | {b: same_input.changed(algorithm=b) for b in BASELINES if b not in methods}
+        first, missing = next(iter(methods.values())), (*BASELINES, "auto")
+        return methods | {
+            name: on_input_of(first, Settings().changed(algorithm=name))
+            for name in missing
+            if name not in methods
+        }
+
+    def is_tuned_on(self, dataset: str) -> bool:
+        """As far as one can tell: the data set has an entry of its own."""
+        return dataset in self.datasets
 
     def select(self, dataset: str, names: tuple[str, ...]) -> Methods:
-        """The named methods; with no names, all but the baselines."""
+        """The named methods; with no names, those that it lists but the baselines."""
         methods = self.methods(dataset)
         for name in names:
             if name not in methods:
@@ -68,7 +76,8 @@ class Protocol:
                     f"The protocol {self.name} has no method {name!r}. "
                     f"Choose from {', '.join(methods)}."
                 )
-        wanted = names or [name for name in methods if name not in BASELINES] or list(methods)
+        listed = self.datasets.get(dataset) or self.datasets[ANY_DATASET]
+        wanted = names or [name for name in listed if name not in BASELINES] or BASELINES
         return {name: settings for name, settings in methods.items() if name in wanted}
 
     def to_toml(self) -> str:
@@ -83,6 +92,12 @@ class Protocol:
         return tomli_w.dumps(
             {"format_version": FORMAT_VERSION, "description": self.description, "datasets": tables}
         )
+
+
+def on_input_of(first: Settings, joining: Settings) -> Settings:
+    """A row that shares another's partitions and features. `auto` whitens them by itself."""
+    own = ("center", "whiten", "n_components") if joining.algorithm == "auto" else ()
+    return joining.changed(**first.pick(tuple(key for key in INPUT_KEYS if key not in own)))
 
 
 def _worth_writing(settings: Settings) -> dict[str, Any]:
@@ -176,7 +191,8 @@ def _method_layers(parent: Mapping[str, Any], where: str) -> dict[str, dict[str,
 
 def _layer(value: object, where: str) -> dict[str, Any]:
     table = _table(value, where)
-    Settings.checked(table, f"{where}.")
+    if Settings.checked(table, f"{where}.").algorithm == "estimator":
+        raise UserError(f"{where} cannot name code to run. Give it with --estimator.")
     return table
 
 

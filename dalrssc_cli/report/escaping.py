@@ -33,7 +33,8 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"r
 
 def latex(text: str) -> str:
     """Text for plain pdflatex. A character that it cannot set becomes its code point."""
-    return "".join(map(_latex_character, unicodedata.normalize("NFC", re.sub(r"\s+", " ", text))))
+    characters = unicodedata.normalize("NFC", re.sub(r"\s+", " ", text))
+    return re.sub("-(?=-)", "-{}", "".join(map(_latex_character, characters)))  # no dash of --
 
 
 def _latex_character(character: str) -> str:

@@ -27,7 +27,12 @@ _TEMPLATES = jinja2.Environment(
 
 
 def write_report(
-    folder: Path, runs: list[Run], audits: list[list[Run]], examples: list[Example], test: str
+    folder: Path,
+    runs: list[Run],
+    audits: list[list[Run]],
+    examples: list[Example],
+    test: str,
+    reference: str | None,
 ) -> Path:
     def publish(name: str, figure: Figure) -> str:
         png = plotting.encode(figure, "png")
@@ -40,7 +45,7 @@ def write_report(
     page = _TEMPLATES.get_template("page.html").render(
         version=__version__,
         protocol=records[0].protocol,
-        results=results_table(runs, test),
+        results=results_table(runs, test, reference),
         comparison=None if compare(summarise(runs)).empty else comparison_table(runs),
         audits=[audit_table(audit) for audit in audits],
         penalties=publish("penalties", scores.penalties_figure()),
@@ -71,6 +76,8 @@ def _provenance(record: Record) -> dict[str, Any]:
             *facts.items(),
             ("SHA-256 of the values", record.data_sha256),
             *((f"SHA-256 of {Path(path).name}", sha) for path, sha in record.files_sha256.items()),
+            *((f"Revision of {model}", commit) for model, commit in record.revisions.items()),
+            *((f"Code of {m}", _pairs(vars(own))) for m, own in record.estimators.items()),
             *(("Computed with", _pairs(environment)) for environment in record.environments),
             ("Settings", _pairs(shared)),
             *((m, _pairs({k: own[k] for k in own if k not in shared})) for m, own in used.items()),

@@ -1,6 +1,7 @@
 """Choose the settings of each method on one data set, on the tuning stream of partitions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -10,13 +11,14 @@ import numpy as np
 
 from dalrssc_cli.console import note, progress
 from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.feature_cache import revisions_of
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.task import SPLITS, Task, Workload
 from dalrssc_cli.experiment.workers.local import Workers
 from dalrssc_cli.method.settings import FEATURES, Settings, keys_of
 from dalrssc_cli.protocols.protocol import Methods
-from dalrssc_cli.tuning.search import Stage, Trial, count_solves, halving_stages, search
+from dalrssc_cli.tuning.search import Judge, Stage, Trial, count_solves, halving_stages, search
 from dalrssc_cli.tuning.space import Axes, Space
 from dalrssc_cli.tuning.store import TrialStore, open_trials
 
@@ -48,19 +50,30 @@ class Tuning:
 
 
 def tune(
-    dataset: Dataset, methods: Methods, tuning: Tuning, results_dir: Path, workers: Workers
+    datasets: list[Dataset], methods: Methods, tuning: Tuning, results_dir: Path, workers: Workers
 ) -> dict[str, list[Trial]]:
-    """Each method's trials, the best first.
+    """Each method's trials by their mean over the data sets, the best first.
 
     If features vary, the first method chooses them for all, so that the rows stay comparable.
     """
-    workload = Workload.of(dataset, tuning.inputs(methods))
     axes = dict(tuning.axes)
     trials: dict[str, list[Trial]] = {}
-    path = results_dir / "tuning" / f"{dataset.name}.sqlite"
-    with open_trials(path, f"{dataset.checksum[:16]} {tuning.seed} {tuning.precision}") as store:
+    inputs = tuning.inputs(methods)
+    with ExitStack() as stack:
+        arenas = []
+        for data in datasets:
+            facts = (
+                data.checksum[:16],
+                tuning.seed,
+                tuning.precision,
+                *revisions_of(inputs).values(),
+            )
+            path = results_dir / "tuning" / f"{data.name}.sqlite"
+            store = stack.enter_context(open_trials(path, " ".join(map(str, facts))))
+            arenas.append((Workload.of(data, inputs), store))
+        name = datasets[0].name if len(datasets) == 1 else f"{len(datasets)} data sets"
         for method, base in methods.items():
-            space, label = Space(base, axes), f"{dataset.name}, {method}"
+            space, label = Space(base, axes), f"{name}, {method}"
             stages = tuning.stages(space)
             if (solves := count_solves(stages)) > _MOST_SOLVES:
                 raise UserError(
@@ -69,9 +82,10 @@ def tune(
                 )
             chosen = {k: axes[k][0] for k in keys_of(FEATURES) if k in axes and trials}
             start = [base.changed(**chosen)] * tuning.keep_start
-            with progress(label, solves + len(start) * tuning.partitions) as advance:
-                judge = partial(_judge, workload, tuning, store, workers, advance, set())
-                trials[method] = search(space, stages, judge, tuning.seed, start)
+            total = (solves + len(start) * tuning.partitions) * len(arenas)
+            with progress(label, total) as advance:
+                judges = [partial(_judge, *a, tuning, workers, advance, set()) for a in arenas]
+                trials[method] = search(space, stages, partial(_mean, judges), tuning.seed, start)
             best = trials[method][0]
             axes |= {
                 key: (getattr(best.settings, key),) for key in keys_of(FEATURES) if key in axes
@@ -80,10 +94,18 @@ def tune(
     return trials
 
 
+def _mean(judges: Sequence[Judge], candidates: list[Settings], partitions: int) -> list[Trial]:
+    scores = [
+        [(t.acc_in, t.acc_out, t.collapsed) for t in j(candidates, partitions)] for j in judges
+    ]
+    means = np.mean(scores, axis=0).tolist()
+    return [Trial(s, partitions, *mean) for s, mean in zip(candidates, means, strict=True)]
+
+
 def _judge(
     workload: Workload,
-    tuning: Tuning,
     store: TrialStore,
+    tuning: Tuning,
     workers: Workers,
     advance: Callable[[int], None],
     counted: set[tuple[object, int]],

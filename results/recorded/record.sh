@@ -15,6 +15,14 @@ published() {
     dalrssc table --results-dir $recorded --format latex --output $recorded/published/table1.tex
 }
 
+# The entries of `published` that are not the paper's. SUITE names the folder of docs/auto.md.
+tune-fair() {
+    common=(--keep-start --partitions 9 "${single[@]}" --output $tuning/fair.toml)
+    dalrssc tune --dataset digits --budget 300 "${common[@]}"
+    dalrssc tune --jointly --budget 120 "${common[@]}" \
+        --dataset="$SUITE"/{imm40,warpPIE10P,MSRC_gist,lung_small,usps}.npz
+}
+
 # Three passes, each from the winner of the one before: features, the solver, the graph.
 tune-best() {
     # Centring interacts with the penalty, so it varies again where solves are cheap.

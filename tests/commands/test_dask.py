@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -52,6 +53,14 @@ def test_the_scores_are_the_same_though_a_worker_dies(cluster, unbroken):
     notes = process.communicate(timeout=120)[1]
     assert process.returncode == 0, notes
     assert_frame_equal(scores_in("results"), unbroken)
+
+
+def test_a_users_file_travels_to_the_workers(cluster, cli):
+    Path("mine.py").write_text("from sklearn.cluster import KMeans as Mine")
+    command = ("reproduce", "--smoke", "--method=h", "--estimator=mine=mine.py:Mine")
+    cli(*command, "--jobs=1", "--results-dir=local")
+    cli(*command, "--scheduler", cluster.address)
+    assert_frame_equal(scores_in("results"), scores_in("local"))
 
 
 def test_another_release_no_workers_and_no_scheduler_are_each_named(cluster, refusal, monkeypatch):

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -8,7 +9,7 @@ from scipy import stats
 
 from dalrssc_cli.experiment.significance import holm
 from dalrssc_cli.report import escaping
-from tests.helpers import RECORDED, ROOT, SMOKE, frame, scores_in, subspaces
+from tests.helpers import RECORDED, ROOT, SMOKE, frame, scores_in, start, subspaces
 
 STORED = ("--results-dir", RECORDED)
 AWKWARD = "=a_b%&<i>#${ü}^~[雪]"
@@ -107,8 +108,24 @@ def test_a_checkout_shows_recorded_results_until_the_user_has_a_run(cli):
     shutil.copytree(RECORDED / "published", "results/recorded/published")
     recorded = cli("table")
     assert "COIL20, 100 partitions" in recorded.stdout
-    assert "results/recorded" in recorded.stderr
+    assert "scores are the recorded ones" in recorded.stderr
     cli("reproduce", "--dataset", "digits", "--partitions", 1, "--method", "h")
     own = cli("table")
     assert "COIL20" not in own.stdout
     assert own.stderr == ""
+
+
+@pytest.mark.parametrize("options", [(), ("--compare",), ("--audit",), ("--protocol=best",)])
+def test_a_terminal_table_fits_80_columns(cli, options):
+    lines = cli("table", "--results-dir", RECORDED, *options).stdout.splitlines()
+    assert max(map(len, lines)) <= 80
+
+
+def test_a_terminal_table_reads_in_ascii():
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    text = start("table", "--results-dir", RECORDED, env=environment).communicate()[0]
+    assert text.isascii()
+    assert "\\" not in text
+    assert "In sample" in text
+    assert "Out of sample" in text
+    assert "64.0 +- 4.5" in text

@@ -46,9 +46,10 @@ class DaskWorkers(Workers):
             for _ in futures:
                 yield self._next(finished).result(timeout=15 * _CONNECT_SECONDS)
         except self._dask.KilledWorker as error:
+            codes = {e.code for task in tasks for e in task.estimators.values()}
             raise UserError(
                 "A partition killed several Dask workers in turn. Check that they have enough "
-                f"memory. {RESUME}"
+                f"memory{''.join(f', and that {code} does not crash' for code in codes)}. {RESUME}"
             ) from error
         except (UserError, MemoryError):
             raise

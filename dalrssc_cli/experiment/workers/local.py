@@ -1,6 +1,8 @@
 """Tasks in this process, or in local worker processes."""
 
+import faulthandler
 import os
+import re
 import shutil
 import signal
 import tempfile
@@ -28,6 +30,8 @@ RESUME = "Finished partitions are saved: run the same command again to go on."
 _IDLE_WORKER_BYTES = 200 * 2**20
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate, which threadpoolctl cannot reach
+
+_OUR_TRACES = {"PYTHONFAULTHANDLER": ""}  # or loky would send them to the terminal
 
 
 class Workers(AbstractContextManager["Workers"]):
@@ -57,7 +61,7 @@ class LocalWorkers(Workers):
         needed = _bytes_for_tasks(workload, tasks)
         require_memory(needed, "One partition", "Lower in_sample in the protocol.")
         size = min(self._jobs or default_jobs(needed), len(tasks))
-        if size == 1:
+        if size == 1 and not any(task.estimators for task in tasks):  # their code may crash
             yield from super().run(workload, tasks)
             return
         try:
@@ -74,17 +78,32 @@ class LocalWorkers(Workers):
             running: set[Any] = set()
             while running := running | set(islice(futures, 2 * size - len(running))):
                 done, running = wait(running, return_when=FIRST_COMPLETED)
-                yield from (future.result() for future in done)
+                successes_first = sorted(done, key=lambda future: bool(future.exception()))
+                yield from (future.result() for future in successes_first)
         except BrokenProcessPool as error:
-            raise UserError(
-                f"A worker process died, perhaps for lack of memory (try fewer --jobs). {RESUME}"
-            ) from error
+            raise UserError(f"{self._cause_of_death(tasks)}. {RESUME}") from error
+
+    def _cause_of_death(self, tasks: Sequence[Task]) -> str:
+        lack = "for lack of memory (try fewer --jobs)"
+        estimators = {name: e for task in tasks for name, e in task.estimators.items()}
+        traces = "".join(path.read_text(errors="replace") for path in self._folder.glob("crash-*"))
+        frames = re.findall(r'File "(.+)", line (\d+)', traces)[::-1]
+        for name, estimator in estimators.items():
+            if place := estimator.place(frames):
+                return f"{name} crashed its worker process{place}. Mend it"
+        if estimators:
+            named = ", ".join(f"{name} ({e.code})" for name, e in estimators.items())
+            return f"A worker process died, either in {named} or {lack}"
+        return f"A worker process died, perhaps {lack}"
 
     def _start(self, size: int) -> None:
         self.__exit__()
         self._size, self._folder = size, Path(tempfile.mkdtemp(prefix="dalrssc-"))
         self._pool = ProcessPoolExecutor(
-            size, initializer=_watch, initargs=(os.getpid(), self._folder), env=_ONE_THREAD
+            size,
+            initializer=_watch,
+            initargs=(os.getpid(), self._folder),
+            env=_ONE_THREAD | _OUR_TRACES,
         )
         # Workers start at the first task and inherit deafness to Ctrl-C, which is ours to handle.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -117,7 +136,8 @@ def _evaluate_mapped(path: Path, task: Task) -> Outcome:
 
 
 def _watch(parent: int, folder: Path) -> None:
-    """End this worker when the command ends, even by `kill -9`."""
+    """End this worker when the command ends, even by `kill -9`, and note where it crashes."""
+    faulthandler.enable(os.open(folder / f"crash-{os.getpid()}", os.O_WRONLY | os.O_CREAT))
 
     def wait_and_exit() -> None:
         while os.getppid() == parent and psutil.pid_exists(parent):

@@ -24,6 +24,7 @@ from dalrssc_cli.report.tables.summary import (
     COLUMNS,
     in_out_pairs,
     mean_with_spread,
+    stacked,
     summarise,
 )
 
@@ -55,8 +56,10 @@ def compare(cells: pd.DataFrame) -> pd.DataFrame:
     return both
 
 
-def comparison_table(runs: list[Run], test: str = "rank-sum") -> Table:
-    both = compare(summarise(runs, test))
+def comparison_table(
+    runs: list[Run], test: str = "rank-sum", reference: str | None = None
+) -> Table:
+    both = compare(summarise(runs, test, reference))
     if both.empty:
         raise UserError(
             "These runs share no cell with the paper's table, which has h, l1, l2/3, l1/2 and l0 "
@@ -89,7 +92,9 @@ def comparison_table(runs: list[Run], test: str = "rank-sum") -> Table:
             "†: the paper prints the NMI here in place of F1, so the cell is not compared."
         )
     title = f"The protocol {runs[0].record.protocol} against the paper's Table I"
-    return Table(title, [COLUMNS[0], "", *COLUMNS[1:]], sections, notes, both)
+    plain = [note.removeprefix("In-sample / out-of-sample. ") for note in notes]
+    narrow = Table(title, [], stacked(both, _LINES), plain, both)
+    return Table(title, [COLUMNS[0], "", *COLUMNS[1:]], sections, notes, both, narrow)
 
 
 def _printed(row: Any) -> Cell:

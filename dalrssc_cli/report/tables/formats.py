@@ -6,31 +6,48 @@ from collections.abc import Callable
 from rich.cells import cell_len
 
 from dalrssc_cli.report import escaping
-from dalrssc_cli.report.tables.layout import BOLD_MARK, Cell, Span, Table
+from dalrssc_cli.report.tables.layout import Cell, Span, Table
 
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-_TEXT_WIDTH = 88
+_TEXT_WIDTH, _NAME_WIDTH = 80, 16
+_ASCII = str.maketrans({"±": "+-", "≥": ">=", "−": "-", "·": ".", "†": "!"})
 
 
 def as_text(table: Table) -> str:
-    def show(span: Span) -> str:
-        text = span.text + span.subscript.translate(_SUBSCRIPTS)
-        return BOLD_MARK * span.bold + (text if span.plain is None else span.plain)
+    """A star stands in for bold."""
 
+    def show(span: Span) -> str:
+        text = f"{span.text} ± {span.subscript}" if span.subscript else span.text
+        return (text if span.plain is None else span.plain) + "*" * span.bold
+
+    table = table.narrow or table
     body = [[_row(row, show) for row in section.rows] for section in table.sections]
-    every_row = [table.columns, *(row for rows in body for row in rows)]
+    head = [table.columns] * bool(table.columns)
+    every_row = [*head, *(row for rows in body for row in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*every_row, strict=True)]
+    room = _TEXT_WIDTH - min(widths[0], _NAME_WIDTH) - sum(widths[1:])
+    gap = " " * min(max(room // max(len(widths) - 1, 1), 1), 3)
+    rest = sum(width + len(gap) for width in widths[1:])
+    widths[0] = min(widths[0], max(_TEXT_WIDTH - rest, _NAME_WIDTH))
 
     def line(row: list[str]) -> str:
+        if cell_len(row[0]) > widths[0]:  # a long name gets a line of its own
+            return f"{row[0]}\n{line(['', *row[1:]])}"
         padded = (text + " " * (w - cell_len(text)) for text, w in zip(row, widths, strict=True))
-        return "   ".join(padded).rstrip()
+        return gap.join(padded).rstrip()
 
-    rule = "─" * (sum(widths) + 3 * (len(widths) - 1))
-    lines = [table.title, rule, line(table.columns)]
+    def wrapped(text: str) -> list[str]:
+        return textwrap.wrap(text, _TEXT_WIDTH, break_on_hyphens=False)
+
+    rule = "-" * (widths[0] + rest)
+    lines = [*wrapped(table.title), *(each for row in head for each in (rule, line(row)))]
     for section, rows in zip(table.sections, body, strict=True):
-        lines += [rule, section.heading, *map(line, rows)]
-    notes = " ".join(table.notes).replace("Bold:", f"{BOLD_MARK}:")
-    return "\n".join([*lines, rule, *textwrap.wrap(notes, _TEXT_WIDTH)]) + "\n"
+        lines += [rule, *wrapped(section.heading), *map(line, rows)]
+    notes = (each for note in table.notes for each in wrapped(note.replace("Bold:", "*:")))
+    return "\n".join([*lines, rule, *notes]) + "\n"
+
+
+def in_ascii(text: str) -> str:
+    return text.translate(_ASCII).encode("ascii", "backslashreplace").decode()
 
 
 def as_csv(table: Table) -> str:

@@ -8,8 +8,6 @@ import pandas as pd
 
 from dalrssc_cli.datasets.named import NAMED
 
-BOLD_MARK = "▸"  # stands in for bold in plain text
-
 
 @dataclass(frozen=True)
 class Span:
@@ -35,6 +33,7 @@ class Table:
     sections: list[Section]
     notes: list[str]
     tidy: pd.DataFrame  # the same content, one number a column, for CSV
+    narrow: "Table | None" = None  # another layout, for a terminal
 
 
 def cell(text: Any) -> Cell:
@@ -47,6 +46,8 @@ def method_cell(method: str) -> Cell:
         return [Span("h", "δ,n", plain=method)]
     if method in ("l1", "l2/3", "l1/2", "l0"):
         return [Span("S", method[1:], plain=method), Span("/ℓ", method[1:], plain="")]
+    if method == "auto":
+        return cell("auto (ours)")
     return cell(method)
 
 

@@ -1,4 +1,4 @@
-"""Table I from stored runs: means, spreads and tests against h, in percent."""
+"""Table I from stored runs: means, spreads and tests against one row, in percent."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dalrssc_cli.console import counted
 from dalrssc_cli.datasets.named import NAMED
+from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment import significance
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.store import Run
@@ -16,13 +16,16 @@ from dalrssc_cli.report.tables.layout import (
     Section,
     Span,
     Table,
+    cell,
     dataset_heading,
     method_cell,
 )
+from dalrssc_cli.report.tables.remarks import remarks_on
 
 REFERENCE = "h"
 CELL_KEYS = ["dataset", "method", "split", "metric"]
 COLUMNS = ["Method", *(f"{metric.upper()} [%]" for metric in METRICS)]
+_HEADINGS = {"in": "In sample", "out": "Out of sample"}
 _TEST_NAMES = {
     "rank-sum": "rank-sum test",
     "signed-rank": "signed-rank test, with Holm's correction within each column of a data set",
@@ -45,12 +48,17 @@ def score_columns(run: Run) -> Iterator[tuple[str, str, pd.DataFrame]]:
             yield metric, split, 100 * wide[methods]
 
 
-def summarise(runs: list[Run], test: str = "rank-sum") -> pd.DataFrame:
+def summarise(
+    runs: list[Run], test: str = "rank-sum", reference: str | None = None
+) -> pd.DataFrame:
     """A row for each data set, method, split and metric."""
+    rows = dict.fromkeys(score.method for run in runs for score in run.scores)
+    if reference and reference not in rows:
+        raise UserError(f"There is no row {reference}. Give --reference one of {', '.join(rows)}.")
     parts = []
     for run in in_order(runs):
         for metric, split, scores in score_columns(run):
-            p_values, means = _p_values(scores, test), scores.mean()
+            p_values, means = _p_values(scores, test, reference or REFERENCE), scores.mean()
             columns = {
                 "dataset": run.record.dataset,
                 "method": scores.columns,
@@ -68,11 +76,11 @@ def summarise(runs: list[Run], test: str = "rank-sum") -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _p_values(scores: pd.DataFrame, test: str) -> pd.Series:
+def _p_values(scores: pd.DataFrame, test: str, row: str) -> pd.Series:
     p_values = pd.Series(np.nan, scores.columns)
-    if REFERENCE in scores:
-        reference = scores[REFERENCE].dropna()
-        for method, own in scores.drop(columns=REFERENCE).items():
+    if row in scores:
+        reference = scores[row].dropna()
+        for method, own in scores.drop(columns=row).items():
             if test == "rank-sum":
                 p_values[method] = significance.rank_sum(own.dropna(), reference)
             else:
@@ -82,8 +90,8 @@ def _p_values(scores: pd.DataFrame, test: str) -> pd.Series:
     return p_values
 
 
-def results_table(runs: list[Run], test: str = "rank-sum") -> Table:
-    cells = summarise(runs, test)
+def results_table(runs: list[Run], test: str = "rank-sum", reference: str | None = None) -> Table:
+    cells, reference = summarise(runs, test, reference), reference or REFERENCE
     sections = [
         Section(
             dataset_heading(dataset, list(rows.partitions)),
@@ -96,13 +104,37 @@ def results_table(runs: list[Run], test: str = "rank-sum") -> Table:
     ]
     notes = ["In-sample / out-of-sample means, with standard deviations as subscripts."]
     notes.append("Bold: the best mean.")
+    legend = "Mean ± SD."
     if cells.p_value.notna().any():
         notes.append(
-            f"A star: no significant difference from {REFERENCE} (p ≥ {significance.ALPHA}, "
+            f"A star: no significant difference from {reference} (p ≥ {significance.ALPHA}, "
             f"{_TEST_NAMES[test]}). Partitions overlap, so the test is optimistic."
         )
+        legend += (
+            f" *: no significant difference from {reference} ({test}, p ≥ {significance.ALPHA})."
+        )
     title = f"Clustering performance under the protocol {runs[0].record.protocol}"
-    return Table(title, COLUMNS, sections, [*notes, *_troubles(runs)], cells)
+    remarks = [*dict.fromkeys(each for run in in_order(runs) for each in remarks_on(run))]
+    untested = set(cells.dataset) - set(cells.dataset[cells.method == reference])
+    if untested and cells.p_value.notna().any():
+        remarks.append(f"No row {reference}, and so no test, on {', '.join(sorted(untested))}.")
+    narrow = Table(title, [], stacked(cells, {"": _plain_score}), [legend, *remarks], cells)
+    return Table(title, COLUMNS, sections, [*notes, *remarks], cells, narrow)
+
+
+def stacked(cells: pd.DataFrame, lines: dict[str, Callable[[Any], Cell]]) -> list[Section]:
+    """In sample above out of sample, each under its own headings. A method may take some lines."""
+    sections = []
+    for dataset, rows in cells.groupby("dataset", sort=False):
+        body: list[list[Cell]] = []
+        for split, heading in _HEADINGS.items():
+            body.append([cell(heading), *[[]] * (len(lines) > 1), *map(cell, COLUMNS[1:])])
+            for method, own in rows[rows.split == split].groupby("method", sort=False):
+                for i, (line, show) in enumerate(lines.items()):
+                    name = [] if i else [Span("  "), *method_cell(method)]
+                    body.append([name, *[cell(line)] * bool(line), *map(show, own.itertuples())])
+        sections.append(Section(dataset_heading(dataset, list(rows.partitions)), body))
+    return sections
 
 
 def in_out_pairs(cells: pd.DataFrame, show: Callable[[Any], Cell]) -> list[Cell]:
@@ -119,13 +151,5 @@ def _score(row: Any) -> Cell:
     return [Span("*" * row.starred), mean_with_spread(row.mean, row.std, row.best)]
 
 
-def _troubles(runs: list[Run]) -> Iterator[str]:
-    for run in in_order(runs):
-        for method in run.record.methods:
-            fits = [s for s in run.scores if s.method == method and s.split == "in"]
-            for count, trouble in (
-                (sum(s.collapsed for s in fits), "gave an all-zero C (see mu0 and normalize_j)"),
-                (sum(not s.converged for s in fits), "stopped at the iteration cap"),
-            ):
-                if count:
-                    yield f"On {run.record.dataset}, {counted(count, 'fit')} of {method} {trouble}."
+def _plain_score(row: Any) -> Cell:
+    return [mean_with_spread(row.mean, row.std), Span(" *" * row.starred)]

@@ -1,0 +1,178 @@
+"""From `--estimator NAME=CODE` to a clusterer, and from that to a fit like any other."""
+
+import hashlib
+import inspect
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from dataclasses import dataclass
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+from sklearn.base import clone
+
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.estimators.source import Snapshot
+from dalrssc_cli.method.assignment import fit_rule
+from dalrssc_cli.method.clustering import Fit
+from dalrssc_cli.method.numerics.arrays import Array, Matrix, unit_rows
+from dalrssc_cli.method.samples import Samples
+from dalrssc_cli.method.settings import Settings
+
+
+class Identity(BaseModel, frozen=True):
+    """What a run stores of an estimator. Nothing is ever imported from it."""
+
+    code: str  # for people: the file's name or the module, and the object
+    source_sha256: str
+    parameters: dict[str, str]
+    predicts: bool
+
+    def change_since(self, old: "Identity") -> str:
+        if self.parameters != old.parameters:
+            return f"its parameters were {old.parameters or 'none'}"
+        return "its source has changed" if self.source_sha256 != old.source_sha256 else ""
+
+
+@dataclass(frozen=True)
+class Estimator:
+    name: str
+    code: str
+    snapshot: Snapshot
+    attribute: str
+    parameters: dict[str, Any]
+    source_sha256: str = ""  # which each worker must find too
+
+    def identify(self) -> Identity:
+        """It makes one clusterer, so that a mistake shows before any work is done."""
+        with self.running("cannot be loaded"):
+            model = self._make(2, 0)
+            if not (hasattr(model, "fit") or hasattr(model, "fit_predict")):
+                raise TypeError(f"it gives {type(model).__name__}, which has no method fit")
+            return Identity(
+                code=self.code,
+                source_sha256=self._checksum(),
+                parameters={key: repr(value) for key, value in sorted(self.parameters.items())},
+                predicts=hasattr(model, "predict"),
+            )
+
+    def fit(self, samples: Samples, k: int, settings: Settings, seed: int) -> Fit:
+        """It gets the unit-length samples, as every other row does."""
+        X = samples.unit.copy()
+        with self.running("failed"):
+            if self._checksum() != self.source_sha256:
+                raise ImportError("a worker has another version of it. Install the same on all")
+            np.random.seed(seed)
+            model = self._make(k, seed)
+            if hasattr(model, "fit_predict"):
+                found = model.fit_predict(X)
+            else:
+                model.fit(X)
+                found = model.labels_ if hasattr(model, "labels_") else model.predict(X)
+        labels = self.checked(found, X, model, "fit")
+        if hasattr(model, "predict"):
+            return Fit(labels, _OwnRule(self, model))
+        return Fit(labels, fit_rule(samples.unit, labels, settings))
+
+    def _object(self) -> Any:
+        return reduce(getattr, self.attribute.split("."), import_module(self.snapshot.main))
+
+    def _checksum(self) -> str:
+        """Of the snapshot; for installed code, of its package's version and its own file."""
+        digest = hashlib.sha256(f"{self.attribute} {self.snapshot.checksum}".encode())
+        if not self.snapshot.files:
+            target, package = self._object(), import_module(self.snapshot.main.partition(".")[0])
+            digest.update(f"{self.snapshot.main} {getattr(package, '__version__', '')}".encode())
+            with suppress(TypeError, OSError):
+                defined = target if callable(target) else type(target)
+                digest.update(Path(inspect.getfile(defined)).read_bytes())
+        return digest.hexdigest()
+
+    def _make(self, k: int, seed: int) -> Any:
+        target, ours = self._object(), {"n_clusters": k, "random_state": seed}
+        if inspect.isclass(target) or not (
+            hasattr(target, "fit") or hasattr(target, "fit_predict")
+        ):
+            model = _called(target, ours, self.parameters)
+            given = {}
+        else:
+            model, given = clone(target, safe=False), self.parameters
+            if not hasattr(model, "set_params"):
+                vars(model).update({key: ours[key] for key in ours if hasattr(model, key)} | given)
+        if hasattr(model, "set_params"):  # this also reaches the steps of a pipeline
+            if callable(target) and not hasattr(target, "fit"):
+                del ours["n_clusters"]  # the function has placed it
+            keys = {key: key.rpartition("__")[2] for key in model.get_params()}
+            wanted = ours.keys() - self.parameters.keys()
+            model.set_params(
+                **{key: ours[end] for key, end in keys.items() if end in wanted} | given
+            )
+        return model
+
+    def checked(self, found: Any, X: Matrix, model: Any, step: str) -> Array:
+        labels = np.asarray(found, object)
+        if labels.shape == X.shape[:1] and not pd.isna(labels).any():
+            with suppress(TypeError):
+                return pd.factorize(labels)[0]
+        where = ""
+        for method in ("fit_predict", "fit") if step == "fit" else (step,):
+            code = getattr(getattr(model, method, None), "__code__", None)
+            if code and (place := self.place([(code.co_filename, code.co_firstlineno)])):
+                where = where or place
+        gave = (
+            "missing labels" if labels.shape == X.shape[:1] else f"labels of shape {labels.shape}"
+        )
+        raise UserError(
+            f"{self.name}'s {step}{where} gave {gave} for {X.shape[0]} samples. It must give one "
+            "label for each. Finished partitions are saved."
+        )
+
+    @contextmanager
+    def running(self, problem: str) -> Iterator[None]:
+        try:
+            with self.snapshot.importable(), redirect_stdout(sys.stderr):
+                yield
+        except (Exception, SystemExit) as error:
+            frames = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
+            raise UserError(
+                f"{self.name} {problem}{self.place(frames)}: {type(error).__name__}: "
+                f"{str(error).rstrip('.')}. Mend it, and run the command again. Finished "
+                "partitions are saved."
+            ) from None
+
+    def place(self, frames: list[tuple[str, Any]]) -> str:
+        """The innermost of the frames that lies in the user's files."""
+        own = {path for path, _ in self.snapshot.files.values()}
+        places = [f" ({Path(path).name}, line {line})" for path, line in frames if path in own]
+        return places[-1] if places else ""
+
+
+@dataclass(frozen=True)
+class _OwnRule:
+    estimator: Estimator
+    model: Any
+
+    def predict(self, X: Matrix) -> Array:
+        with self.estimator.running("failed"):
+            found = self.model.predict(unit_rows(X))
+        return self.estimator.checked(found, X, self.model, "predict")
+
+
+def _called(maker: Any, ours: dict[str, int], given: dict[str, Any]) -> Any:
+    """A mixture calls k n_components, and a function may call it anything."""
+    taken = inspect.signature(maker).parameters
+    required = [n for n, p in taken.items() if p.default is p.empty and "VAR" not in p.kind.name]
+    names = ["n_clusters", *required[:1], "k", "n_components"]
+    k_name = next((n for n in names if n in taken and (n == names[0] or n not in given)), None)
+    if k_name is None and any(p.kind is p.VAR_KEYWORD for p in taken.values()):
+        k_name = "n_clusters"
+    arguments = {k_name: ours["n_clusters"]} if k_name else {}
+    if "random_state" in taken:
+        arguments["random_state"] = ours["random_state"]
+    return maker(**arguments | given)
