@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dalrssc_cli.features.images import HOG, Scattering
+    from dalrssc_cli.features.pretrained import Pretrained
     from dalrssc_cli.features.whitening import Whitening
+    from dalrssc_cli.method.auto.estimator import AutoLRSSC
     from dalrssc_cli.method.diagnostics import ClusteringWarning
     from dalrssc_cli.method.estimator import LRSSC
     from dalrssc_cli.method.penalties import Exponential, Lp, PublishedLp
@@ -17,9 +19,11 @@ __version__ = "0.2.0"
 __all__ = [
     "HOG",
     "LRSSC",
+    "AutoLRSSC",
     "ClusteringWarning",
     "Exponential",
     "Lp",
+    "Pretrained",
     "PublishedLp",
     "Scattering",
     "Whitening",
@@ -28,6 +32,8 @@ __all__ = [
 # Imported on first use, so that `dalrssc --help` does not wait for the numerics.
 _MODULES = {
     "LRSSC": "method.estimator",
+    "AutoLRSSC": "method.auto.estimator",
+    "Pretrained": "features.pretrained",
     "ClusteringWarning": "method.diagnostics",
     "Exponential": "method.penalties",
     "Lp": "method.penalties",

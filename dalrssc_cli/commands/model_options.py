@@ -12,6 +12,13 @@ from dalrssc_cli.method.setting import Stage, number
 from dalrssc_cli.method.settings import DEFAULTS, TABLE, keys_of
 
 KEYS = keys_of(Stage.FEATURES, Stage.PENALTY, Stage.SOLVE, Stage.CLUSTER)
+_COMMON = ("features", "solver")
+_SECTIONS = {
+    Stage.FEATURES: "Features",
+    Stage.PENALTY: "The penalty",
+    Stage.SOLVE: "The solver",
+    Stage.CLUSTER: "The graph and its cut",
+}
 
 
 def flag(key: str) -> str:
@@ -26,14 +33,15 @@ def _option(key: str) -> Any:
     return click.option(
         flags,
         cls=Option,
-        section="Settings of the fit",
+        section="Options" if key in _COMMON else _SECTIONS[setting.stage],
         type=number if kind is float else kind,
         default=str(getattr(DEFAULTS, key)) if kind is float else getattr(DEFAULTS, key),
         help=setting.help,
     )
 
 
-settings = together(*map(_option, KEYS))
+common = together(*map(_option, _COMMON))
+others = together(*(_option(key) for key in KEYS if key not in _COMMON))
 
 
 def was_given(key: str) -> bool:
@@ -42,6 +50,7 @@ def was_given(key: str) -> bool:
 
 def with_option_names(message: str) -> str:
     """A message of the estimator's, with its parameters spelled as options."""
-    names = [key for key in (*KEYS, "max_fit_samples", "n_clusters") if not key.isalpha()]
+    sizes = "max_fit_samples", "n_clusters", "min_clusters", "max_clusters"
+    names = [key for key in (*KEYS, *sizes) if not key.isalpha()]
     pattern = rf"\b({'|'.join(names)}|solver(?==))\b(=?)"
     return re.sub(pattern, lambda found: flag(found[1]) + " " * len(found[2]), message)

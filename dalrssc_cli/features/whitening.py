@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import eigh
+from scipy.linalg import eigh, norm
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags, gen_batches
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -20,18 +20,27 @@ class Whitening(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         power: 0 keeps the variances (PCA), 1 equalises them, and 0.5 goes half way.
         n_components: How many components to keep; None keeps all that vary.
         center: Whether to subtract the mean first.
+        affine: Whether to append a constant feature before all else, so that affine subspaces
+            become linear ones. It equals the root mean square length of the fitted samples.
 
     Attributes:
         mean_: (D,), zero without centring.
         projection_: D × components, or None when the settings ask only for centring.
+        spread_: Each component's standard deviation relative to the first's, before whitening.
     """
 
     def __init__(
-        self, power: float = 0.5, *, n_components: int | None = None, center: bool = True
+        self,
+        power: float = 0.5,
+        *,
+        n_components: int | None = None,
+        center: bool = True,
+        affine: bool = False,
     ) -> None:
         self.power = power
         self.n_components = n_components
         self.center = center
+        self.affine = affine
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Learn the mean and the components of X (N × D)."""
@@ -41,14 +50,17 @@ class Whitening(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise ValueError(f"n_components must be None or a whole number ≥ 1, not {count!r}.")
         samples = validate_data(self, X, dtype=np.float64)
+        self._constant = norm(samples.ravel()) / len(samples) ** 0.5 if self.affine else None
+        samples = self._extended(samples)
         self.mean_ = samples.mean(axis=0) if self.center else np.zeros(samples.shape[1])
         self.projection_: NDArray[Any] | None = None
         self._n_features_out = samples.shape[1]
+        self.spread_ = np.ones(samples.shape[1])
         centred = samples - self.mean_
         if (self.power or count) and centred.any():
             directions, spread = _principal_axes(centred / np.abs(centred).max(), count)
             self.projection_ = directions / spread**self.power
-            self._n_features_out = len(spread)
+            self.spread_, self._n_features_out = spread, len(spread)
         return self
 
     def transform(self, X: ArrayLike) -> NDArray[Any]:
@@ -56,9 +68,14 @@ class Whitening(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         samples = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
         result = np.empty((len(samples), self._n_features_out), samples.dtype)
         for rows in gen_batches(len(samples), max(1, _BLOCK_ENTRIES // samples.shape[1])):
-            centred = samples[rows] - self.mean_
+            centred = self._extended(samples[rows]) - self.mean_
             result[rows] = centred if self.projection_ is None else centred @ self.projection_
         return result
+
+    def _extended(self, samples: NDArray[Any]) -> NDArray[Any]:
+        if self._constant is None:
+            return samples
+        return np.column_stack([samples, np.full(len(samples), self._constant)])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

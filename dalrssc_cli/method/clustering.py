@@ -26,15 +26,17 @@ class Fit:
     unlinked: Array = field(default_factory=lambda: np.empty(0, np.intp))  # rows with no edge
     solution: Solution | None = None
     iterations: int = 0
+    confidence: Array | None = None  # (N,), of a vote
+    members: int = 0  # that voted
 
 
 def cluster(
-    samples: Samples, C: Matrix, n_clusters: int | None, settings: Settings, seed: int
+    samples: Samples, C: Matrix, n_clusters: int | range, settings: Settings, seed: int
 ) -> Fit:
-    """Cluster by C, over the distinct samples. None estimates `n_clusters`."""
+    """Cluster by C, over the distinct samples. A range of `n_clusters` asks for an estimate."""
     A = affinity(C, settings.n_neighbors or settings.subspace_dim)
     size, unlinked = A.shape[0], ~linked_nodes(A)
-    k = n_clusters or estimate_n_clusters(A)
+    k = estimate_n_clusters(A, n_clusters) if isinstance(n_clusters, range) else n_clusters
 
     if n_clusters == 1 or k >= size:  # no graph is needed
         labels, unlinked = np.arange(size) % k, samples.alone

@@ -8,17 +8,68 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from dalrssc_cli.method.clustering import Fit
 from dalrssc_cli.method.numerics.arrays import Array, Matrix, first_non_finite
 from dalrssc_cli.method.penalties import Exponential, Penalty
+from dalrssc_cli.method.samples import Samples
 from dalrssc_cli.method.setting import Setting, Stage
-from dalrssc_cli.method.settings import DEFAULTS, MAX_FIT_SAMPLES, TABLE, Settings, keys_of
+from dalrssc_cli.method.settings import (
+    DEFAULTS,
+    MAX_FIT_SAMPLES,
+    TABLE,
+    USUAL_CLUSTERS,
+    Settings,
+    keys_of,
+)
 from dalrssc_cli.method.whole import fit_whole
 
 KEYS = keys_of(Stage.SOLVE, Stage.CLUSTER)
-_SIZES = {"n_clusters": Setting(int, 8, Stage.CLUSTER, "k", 1), "max_fit_samples": MAX_FIT_SAMPLES}
+_COUNT = Setting(int, None, Stage.CLUSTER, "", least=1)
 
 
-class LRSSC(ClusterMixin, BaseEstimator):
+class Clusterer(ClusterMixin, BaseEstimator):
+    """What our estimators share: the checks of X, the one fit path, and `predict`."""
+
+    random_state: Any
+
+    def _fit(
+        self, X: Matrix, k: int | range, settings: Settings, most: int | None = None
+    ) -> tuple[Fit, Array, Samples]:
+        X = self._checked(X, reset=True)
+        dtype = np.float32 if X.dtype == np.float32 else np.float64
+        found, rows, samples = fit_whole(X, k, settings, dtype, most, self.random_state)
+        self._rule, self.labels_ = found.rule, found.labels
+        self.n_clusters_ = int(found.labels.max()) + 1
+        return found, rows, samples
+
+    def _count(self, name: str) -> int | None:
+        value = getattr(self, name)
+        return None if value is None else _COUNT.check(name, value)
+
+    def predict(self, X: Matrix) -> Array:
+        """The cluster (M,) of each new sample in X (M × D)."""
+        check_is_fitted(self)
+        return self._rule.predict(self._checked(X, reset=False))
+
+    def _checked(self, X: Matrix, reset: bool) -> Matrix:
+        X = validate_data(self, X, accept_sparse="csr", ensure_all_finite=False, reset=reset)
+        X = sparse.csr_array(X) if sparse.issparse(X) else X
+        if X.dtype == object:
+            X = X.astype(np.float64)
+        if place := first_non_finite(X):
+            raise ValueError(
+                f"X holds NaN or infinity, first in row {place[0]}, column {place[1]} (counting "
+                "from 0). Fill in or drop such values."
+            )
+        return X
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+class LRSSC(Clusterer):
     """Low-rank sparse subspace clustering, for samples near a union of linear subspaces.
 
     It scales samples to unit length, expresses each by the others (problem (4), solved by (7) to
@@ -95,25 +146,13 @@ class LRSSC(ClusterMixin, BaseEstimator):
 
     def fit(self, X: Matrix, y: object = None) -> Self:
         """Cluster the rows of X (N × D; an array, a DataFrame or a sparse matrix)."""
-        settings = self._settings()
-        X = self._checked(X, reset=True)
-        dtype = np.float32 if X.dtype == np.float32 else np.float64
-        found, self.fit_indices_, samples = fit_whole(
-            X, self.n_clusters, settings, dtype, self.max_fit_samples, self.random_state
-        )
+        k, most = self._count("n_clusters") or USUAL_CLUSTERS, self._count("max_fit_samples")
+        found, self.fit_indices_, samples = self._fit(X, k, self._settings(), most)
         assert found.solution
-        self._rule = found.rule
-        self.labels_ = found.labels
-        self.n_clusters_ = int(found.labels.max()) + 1
         self.representation_ = samples.with_copies(found.solution.C)
         self.affinity_matrix_ = found.affinity
         self.n_iter_ = found.iterations
         return self
-
-    def predict(self, X: Matrix) -> Array:
-        """The cluster (M,) of each new sample in X (M × D)."""
-        check_is_fitted(self)
-        return self._rule.predict(self._checked(X, reset=False))
 
     def score(self, X: Matrix, y: object = None) -> float:
         """Minus the mean squared distance of the unit-length samples to their clusters.
@@ -125,9 +164,6 @@ class LRSSC(ClusterMixin, BaseEstimator):
 
     def _settings(self) -> Settings:
         given = self.get_params(deep=False)
-        for name, setting in _SIZES.items():
-            if given[name] is not None:
-                setting.check(name, given[name])
         penalty: Any = Exponential() if self.penalty is None else self.penalty
         if not isinstance(penalty, Penalty):
             raise ValueError(f"penalty must be None, or one such as Lp(1), not {penalty!r}.")
@@ -135,23 +171,6 @@ class LRSSC(ClusterMixin, BaseEstimator):
             given["n_neighbors"] = 0
         checked = {key: TABLE[key].check(key, given[key]) for key in KEYS}
         return Settings(**checked | {"penalty": penalty})
-
-    def _checked(self, X: Matrix, reset: bool) -> Matrix:
-        X = validate_data(self, X, accept_sparse="csr", ensure_all_finite=False, reset=reset)
-        X = sparse.csr_array(X) if sparse.issparse(X) else X
-        if X.dtype == object:
-            X = X.astype(np.float64)
-        if place := first_non_finite(X):
-            raise ValueError(
-                f"X holds NaN or infinity, first in row {place[0]}, column {place[1]} (counting "
-                "from 0). Fill in or drop such values."
-            )
-        return X
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
 
 
 LRSSC.__doc__ = (LRSSC.__doc__ or "").format(

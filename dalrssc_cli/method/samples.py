@@ -28,6 +28,7 @@ from dalrssc_cli.method.settings import Settings
 PRECISIONS = {"double": np.float64, "single": np.float32}
 _SQUARE_ARRAYS = 10  # the most that a fit holds at once
 _STRIP_BYTES = 2000  # a sample, for the neighbour search and the eigenvectors
+_VOTE_BYTES = 35_000  # a sample, for all views and ballots
 _COPY_DISTANCE = 2e-6  # between unit vectors whose cosine is 1 but for rounding
 
 
@@ -37,17 +38,20 @@ def bytes_for_fit(X: Matrix, n_samples: int, dtype: DTypeLike, settings: Setting
     column = _SQUARE_ARRAYS * n_samples * np.dtype(dtype).itemsize
     if settings.solver == "local":
         column = 100 * min(settings.n_candidates, n_samples) + _STRIP_BYTES
+    if settings.algorithm == "auto":
+        column = _VOTE_BYTES
     return n_samples * (column + 3 * width * 8)
 
 
 def learn_whitening(X: Matrix, settings: Settings) -> Callable[[Matrix], Matrix]:
     """The centring, PCA and whitening that the settings ask for, as learned from X."""
-    if not (settings.center or settings.whiten or settings.n_components):
+    if not (settings.affine or settings.center or settings.whiten or settings.n_components):
         return lambda X: X
     if sparse.issparse(X):
         raise UserError("Centring, whitening and PCA would make sparse data dense. Leave them out.")
     count = settings.n_components or None
-    whitening = Whitening(settings.whiten, n_components=count, center=settings.center).fit(X)
+    options = settings.pick(("center", "affine"))
+    whitening = Whitening(settings.whiten, n_components=count, **options).fit(X)
 
     def transform(X: Matrix) -> Matrix:
         size = X.shape[0] * len(whitening.get_feature_names_out()) * 8
@@ -65,6 +69,7 @@ class Samples:
     it is left out.
 
     Attributes:
+        given: N × D, the samples as they came.
         unit: N × D, the samples at unit length.
         distinct: (n,), the first row on each line.
         stand_in: (N,), for each row its place in `distinct`.
@@ -72,8 +77,8 @@ class Samples:
         solved: the last solution, under its settings' `solve_key`.
     """
 
-    def __init__(self, X: Matrix, dtype: DTypeLike) -> None:
-        self.unit, self.dtype = unit_rows(X), dtype
+    def __init__(self, X: Matrix, dtype: Any) -> None:
+        self.given, self.unit, self.dtype = X, unit_rows(X), dtype
         self.distinct, self.stand_in = np.unique(_first_copies(self.unit), return_inverse=True)
         self.alone = _orthogonal_to_all(self.rows(self.distinct))
         self.solved: dict[object, Any] = {}

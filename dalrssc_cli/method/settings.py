@@ -58,6 +58,7 @@ class Settings:
         "model", FEATURES, "The network's own summary, the mean, or 3 × 3 means.", when=_NET
     )
     input_size: int = _key(224, FEATURES, "Pixels a side.", least=16, most=2048, when=_NET)
+    affine: bool = _key(False, FEATURES, "Append a constant feature, for affine subspaces.")
     center: bool = _key(False, FEATURES, "Subtract the mean sample.")
     whiten: float = _key(0.0, FEATURES, "From 0 (not at all) to 1 (fully).", least=0, most=1)
     n_components: int = _key(0, FEATURES, "Principal components to keep; 0 means all.", least=0)
@@ -158,9 +159,20 @@ TABLE = {key.name: Setting(key.type, key.default, **key.metadata) for key in fie
 # Those of `cluster` and the estimator, chosen by benchmarks/defaults.py; see docs/cluster.md.
 DEFAULTS = Settings(subspace_dim=6)
 MOST_PARTITIONS = 10_000
+USUAL_CLUSTERS = range(2, 51)  # within which k is estimated
 MAX_FIT_SAMPLES = Setting(
     int, 3000, SPLIT, "With more samples, the full solver fits so many and assigns the rest.", 1
 )
+
+
+def cluster_counts(k: int | None, least: int | None, most: int | None) -> int | range:
+    """k, or else the bounds of its estimate."""
+    if k or not (least or most):
+        return k or USUAL_CLUSTERS
+    if least and most and least > most:
+        raise ValueError(f"min_clusters={least} exceeds max_clusters={most}. Change one.")
+    most = most or max(USUAL_CLUSTERS[-1], 2 * (least or 0))
+    return range(least or min(USUAL_CLUSTERS[0], most), most + 1)
 
 
 def keys_of(*stages: Stage) -> tuple[str, ...]:

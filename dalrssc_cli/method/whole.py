@@ -14,24 +14,29 @@ from dalrssc_cli.method.assignment import extend_labels
 from dalrssc_cli.method.clustering import Fit
 from dalrssc_cli.method.diagnostics import warn, warn_about_rows
 from dalrssc_cli.method.fit import fit
-from dalrssc_cli.method.graphs.cut import MOST_ESTIMATED_CLUSTERS
 from dalrssc_cli.method.numerics.arrays import Array, Matrix, zero_rows
 from dalrssc_cli.method.numerics.parallel import showing
 from dalrssc_cli.method.samples import Samples, bytes_for_fit
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.method.settings import USUAL_CLUSTERS, Settings
 
 # NumPy and SciPy each keep a pool of BLAS threads, and on small fits the two slow each other down.
 _MOST_SAMPLES_ON_ONE_THREAD = 1000
+_WAYS_OUT = {
+    "full": "lower max_fit_samples, or try solver=local",
+    "local": "or lower n_candidates",
+    "": "or fewer samples",
+}
 
 
 def fit_whole(
-    X: Matrix, k: int | None, settings: Settings, dtype: Any, most: int | None, random_state: Any
+    X: Matrix, k: int | range, settings: Settings, dtype: Any, most: int | None, random_state: Any
 ) -> tuple[Fit, Array, Samples]:
     """A fit with a label for every row of X (N × D), and the at `most` rows that it fitted on."""
     generator = check_random_state(random_state)
     seed = int(generator.randint(2**31 - 1))
     total = X.shape[0]
-    size = total if settings.solver == "local" else min(total, most or total)
+    is_vote = settings.algorithm == "auto"
+    size = total if is_vote or settings.solver == "local" else min(total, most or total)
     _check_size(X, size, k, settings, dtype)
     rows = np.arange(total)
     if size < total:
@@ -42,7 +47,7 @@ def fit_whole(
             "every sample."
         )
     with ExitStack() as stack:
-        if size <= _MOST_SAMPLES_ON_ONE_THREAD:
+        if size <= _MOST_SAMPLES_ON_ONE_THREAD and not is_vote:
             stack.enter_context(threadpool_limits(1))
             stack.enter_context(showing(None))  # over before a bar could be read
         samples = Samples(X[rows] if size < total else X, dtype)
@@ -59,18 +64,14 @@ def fit_whole(
     return replace(found, labels=extend_labels(found.rule, X, rows, found.labels)), rows, samples
 
 
-def _check_size(X: Matrix, size: int, k: int | None, settings: Settings, dtype: Any) -> None:
-    if k and k > size:
+def _check_size(X: Matrix, size: int, k: int | range, settings: Settings, dtype: Any) -> None:
+    least, most = (k[0], k[-1]) if isinstance(k, range) else (k, k)
+    if k is not USUAL_CLUSTERS and least > size:
         limit = f"n_samples={size}" if size == X.shape[0] else f"max_fit_samples={size}"
-        raise ValueError(f"n_clusters={k} exceeds {limit}. Ask for fewer clusters.")
-    directions = (k or MOST_ESTIMATED_CLUSTERS) * (settings.subspace_dim + 1)
+        raise ValueError(f"n_clusters={least} exceeds {limit}. Ask for fewer clusters.")
+    directions = most * (settings.subspace_dim + 1)
     require_memory(
         bytes_for_fit(X, size, dtype, settings) + 8 * X.shape[1] * min(directions, size),
         f"A fit on {size:,} samples of {X.shape[1]:,} features",
-        "Use fewer features"
-        + (
-            ", lower max_fit_samples, or try solver=local."
-            if settings.solver == "full"
-            else ", or lower n_candidates."
-        ),
+        f"Use fewer features, {_WAYS_OUT[settings.solver if settings.uses('solver') else '']}.",
     )

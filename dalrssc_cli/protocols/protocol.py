@@ -96,7 +96,7 @@ class Protocol:
 
 def on_input_of(first: Settings, joining: Settings) -> Settings:
     """A row that shares another's partitions and features. `auto` whitens them by itself."""
-    own = ("center", "whiten", "n_components") if joining.algorithm == "auto" else ()
+    own = ("affine", "center", "whiten", "n_components") if joining.algorithm == "auto" else ()
     return joining.changed(**first.pick(tuple(key for key in INPUT_KEYS if key not in own)))
 
 

@@ -12,6 +12,12 @@ def affinity(C: Matrix, n_neighbors: int) -> Matrix:
 
     It is sparse if C (n × n) is.
     """
+    kept = strongest(C, n_neighbors)
+    return (kept + kept.T) / 2
+
+
+def strongest(C: Matrix, n_neighbors: int) -> Matrix:
+    """|C|ᵀ with only the `n_neighbors` largest entries of each row."""
     rows, entries = _padded_columns(C) if sparse.issparse(C) else (None, C.T)
     weights = np.abs(entries, order="C", dtype=np.float64)
     # Rounding noise is no edge: normalising by the degrees would blow it up.
@@ -19,8 +25,7 @@ def affinity(C: Matrix, n_neighbors: int) -> Matrix:
     if n_neighbors < weights.shape[1]:
         weakest = np.argpartition(weights, -n_neighbors, axis=1)[:, :-n_neighbors]
         np.put_along_axis(weights, weakest, 0, axis=1)
-    kept = weights if rows is None else as_columns(rows, weights).T
-    return (kept + kept.T) / 2
+    return weights if rows is None else as_columns(rows, weights).T
 
 
 def linked_nodes(A: Matrix) -> Array:

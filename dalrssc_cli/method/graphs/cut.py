@@ -10,28 +10,34 @@ from dalrssc_cli.method.graphs.kmeans import kmeans
 from dalrssc_cli.method.graphs.spectrum import TIE, Spectrum, laplacian_spectrum
 from dalrssc_cli.method.numerics.arrays import Array, Matrix, unit_rows
 from dalrssc_cli.method.numerics.parallel import map_blocks
+from dalrssc_cli.method.settings import USUAL_CLUSTERS
 
 UNPLACED = -1
-MOST_ESTIMATED_CLUSTERS = 50
 
 
-def estimate_n_clusters(A: Matrix) -> int:
+def estimate_n_clusters(A: Matrix, bounds: range = USUAL_CLUSTERS) -> int:
     """The k after which the Laplacian's eigenvalues rise most.
 
-    It lies between 2 and 50, or up to twice the number of components if there are many.
+    The usual bounds give way to twice the number of components, if there are many.
     """
-    linked = linked_nodes(A)
-    if linked.sum() < 4:
-        return 1
+    linked, is_usual = linked_nodes(A), bounds is USUAL_CLUSTERS
+    if linked.sum() < 2 * bounds[0]:
+        return 1 if is_usual else bounds[0]
     n_components = connected_components(csr_array(A)[linked][:, linked], directed=False)[0]
-    most = min(max(MOST_ESTIMATED_CLUSTERS, 2 * n_components), linked.sum() // 2)
-    if n_components > 10 * MOST_ESTIMATED_CLUSTERS:  # their eigenvectors would fill the memory
-        return int(n_components)
-    values = laplacian_spectrum(A, most + 1).values
-    before, after = values[1:most], values[2 : most + 1]
+    most = min(max(bounds[-1], 2 * n_components * is_usual), linked.sum() // 2)
+    if n_components > 10 * bounds[-1]:  # their eigenvectors would fill the memory
+        return int(min(n_components, most))
+    return count_at_gap(laplacian_spectrum(A, most + 1).values, bounds[0], most)
+
+
+def count_at_gap(values: Array, least: int, most: int) -> int:
+    """How many of the ascending eigenvalues lie below their gap."""
+    before, after = values[least - 1 : most], values[least : most + 1]
+    if after[-1] < TIE:  # more components than that
+        return int(most)
     # Within a sparse cluster the eigenvalues rise ever faster, so a leap from near zero goes first.
     leaps = after > 5 * before + 0.01
-    return 2 + int(((after - before) * (leaps if leaps.any() else 1)).argmax())
+    return least + int(((after - before) * (leaps if leaps.any() else 1)).argmax())
 
 
 def spectral_labels(

@@ -9,15 +9,19 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dalrssc_cli.method.numerics.arrays import Array, squared_norms
 
-_RESTARTS = 10
+_RESTARTS, _ROUGH_RESTARTS, _ROUGH_POINTS_A_CLUSTER = 10, 2, 300
 
 
-def kmeans(points: Array, k: int, init: str, seed: int) -> Array:
-    """Labels (n,) of `points` (n × axes), from the best of ten runs."""
+def kmeans(points: Array, k: int, init: str, seed: int, rough: bool = False) -> Array:
+    """Labels (n,) of `points` (n × axes), from the best of ten runs, or of two on a sample."""
     seeding = partial(seed_centres, candidates=1 if init == "plain" else 2 + int(np.log(k)))
-    model = KMeans(k, init=seeding, n_init=_RESTARTS, tol=0, random_state=seed)
+    model = KMeans(
+        k, init=seeding, n_init=_ROUGH_RESTARTS if rough else _RESTARTS, tol=0, random_state=seed
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the caller reports empty clusters
+        if rough and len(points) > (most := _ROUGH_POINTS_A_CLUSTER * k):
+            return model.fit(np.random.default_rng(seed).choice(points, most)).predict(points)
         return model.fit_predict(points)
 
 

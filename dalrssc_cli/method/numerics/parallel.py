@@ -49,6 +49,11 @@ def map_blocks(
     return results
 
 
+def alone(function: Callable[[], Result]) -> Result:
+    """Its result on one thread, and so the same bits on any number of cores."""
+    return map_blocks(lambda _: function(), [None])[0]
+
+
 def each_block(
     function: Callable[[Item], Result], items: Sequence[Item]
 ) -> Generator[Result, None, None]:

@@ -1,4 +1,4 @@
-"""Figures of single fits: affinity matrices, the Laplacian's spectrum, and convergence."""
+"""Figures of single fits: affinity matrices and convergence."""
 
 import math
 from typing import Any
@@ -11,7 +11,6 @@ from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
 from dalrssc_cli.experiment.examples import Example
-from dalrssc_cli.method.graphs.spectrum import laplacian_spectrum
 from dalrssc_cli.method.numerics.arrays import Array, Matrix
 from dalrssc_cli.report.figures.plotting import COLOURS, MARKERS, colour, literal, panels
 from dalrssc_cli.report.tables.layout import dataset_title
@@ -19,26 +18,10 @@ from dalrssc_cli.report.tables.layout import dataset_title
 _MOST_PIXELS = 340
 
 
-def clustering_figure(affinity: Matrix, labels: Array) -> Figure:
-    figure, [[left, right]] = panels(1, 2, 5, 4.6)
-    _draw_affinity(left, affinity, labels)
-    left.set_title("Affinity, sorted by cluster")
-
-    k = len(np.unique(labels))
-    shown = max(2 * k, 20)
-    values = laplacian_spectrum(affinity, shown).values[:shown] if affinity.sum() else np.empty(0)
-    right.plot(np.arange(1, len(values) + 1), values, "o", markersize=4, color=COLOURS[0])
-    right.axvline(k + 0.5, color=COLOURS[4], linestyle="--", label=f"k = {k}")
-    right.set(title="The Laplacian's smallest eigenvalues", xlabel="Rank", ylabel="Eigenvalue")
-    right.xaxis.set_major_locator(MaxNLocator(integer=True))
-    right.legend(frameon=False, loc="upper left")
-    return figure
-
-
 def affinity_figure(example: Example) -> Figure:
     figure, [[panel]] = panels(1, 1, 4.2, 4.3)
     method, fit = next(iter(example.fits.items()))
-    _draw_affinity(panel, fit.affinity, example.truth)
+    draw_affinity(panel, fit.affinity, example.truth)
     edges = sparse.coo_array(fit.affinity)
     inside = edges.data[example.truth[edges.row] == example.truth[edges.col]].sum()
     share = f"{100 * inside / (fit.affinity.sum() or 1):.0f} % of the weight within classes"
@@ -68,7 +51,7 @@ def convergence_figure(examples: list[Example]) -> Figure:
     return figure
 
 
-def _draw_affinity(panel: Any, affinity: Matrix, labels: Array) -> None:
+def draw_affinity(panel: Any, affinity: Matrix, labels: Array) -> None:
     order, size = np.argsort(labels, kind="stable"), len(labels)
     # A pixel shows its strongest edge: averaging would fade a sparse graph to white.
     step, edges = math.ceil(size / _MOST_PIXELS), sparse.coo_array(affinity)

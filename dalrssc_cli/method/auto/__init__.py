@@ -1,0 +1,1 @@
+"""Clustering with no settings to choose: many members cluster the samples, and vote."""

@@ -1,0 +1,75 @@
+"""The figure of `cluster --plot`: the graph, its spectrum, and some images of each cluster."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from PIL import Image, ImageOps
+
+from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.method.clustering import Fit
+from dalrssc_cli.method.graphs.spectrum import laplacian_spectrum
+from dalrssc_cli.method.numerics.arrays import Array, Matrix, dense
+from dalrssc_cli.report.figures.graphs import draw_affinity
+from dalrssc_cli.report.figures.plotting import COLOURS
+
+_WIDTH, _GRAPH_HEIGHT, _ROW_HEIGHT = 10, 4.6, 0.82  # inches
+_PICTURES, _SIDE, _MARGIN = 8, 96, 4
+_MOST_CLUSTERS = 60
+
+
+def clustering_figure(dataset: Dataset, found: Fit, fitted: Array) -> Figure:
+    sizes = np.bincount(found.labels)
+    shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_CLUSTERS])
+    rows = math.ceil(len(shown) / 2) if dataset.photos or dataset.image_shape else 0
+    heights = [_GRAPH_HEIGHT] + [0.4 + _ROW_HEIGHT * rows] * bool(rows)
+    figure = Figure((_WIDTH, sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    left, right = parts[0].subplots(1, 2)
+    draw_affinity(left, found.affinity, found.labels[fitted])
+    left.set_title("Affinity, sorted by cluster")
+    _draw_spectrum(right, found.affinity, len(sizes))
+    if rows:
+        which = "each cluster" if len(shown) == len(sizes) else f"the {len(shown)} largest clusters"
+        parts[1].suptitle(f"Images drawn at random from {which}")
+        panels = parts[1].subplots(rows, 2, squeeze=False).ravel()
+        for panel in panels:
+            panel.set_axis_off()
+        for panel, cluster in zip(panels, shown, strict=False):
+            members = np.random.default_rng(0).permutation(np.flatnonzero(found.labels == cluster))
+            panel.imshow(_strip(dataset, members[:_PICTURES]))
+            panel.set_title(f"{cluster}  (n = {len(members):,})", loc="left", fontsize=9, pad=2)
+    return figure
+
+
+def _draw_spectrum(panel: Any, affinity: Matrix, k: int) -> None:
+    count = max(2 * k, 20)
+    values = laplacian_spectrum(affinity, count).values[:count] if affinity.sum() else np.empty(0)
+    panel.plot(np.arange(1, len(values) + 1), values, "o", markersize=4, color=COLOURS[0])
+    panel.axvline(k + 0.5, color=COLOURS[4], linestyle="--", label=f"k = {k}")
+    panel.set(title="The Laplacian's smallest eigenvalues", xlabel="Rank", ylabel="Eigenvalue")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.legend(frameon=False, loc="upper left")
+
+
+def _strip(dataset: Dataset, rows: Array) -> Image.Image:
+    strip = Image.new("RGB", (_PICTURES * (_SIDE + _MARGIN), _SIDE), "white")
+    for place, row in enumerate(rows):
+        picture = ImageOps.pad(_picture(dataset, row), (_SIDE, _SIDE), color="white")
+        strip.paste(picture, (place * (_SIDE + _MARGIN), 0))
+    return strip
+
+
+def _picture(dataset: Dataset, row: int) -> Image.Image:
+    if dataset.photos:
+        image = dataset.photos.open(row, _SIDE)
+        if not image.mode.startswith(("I", "F")):
+            return image.convert("RGB")
+        values = np.asarray(image, float)
+    else:
+        values = dense(dataset.X[[row]]).reshape(dataset.image_shape or ()).astype(float)
+    grey = 255 * (values - values.min()) / (np.ptp(values) or 1)
+    return Image.fromarray(grey.astype(np.uint8)).convert("RGB")
