@@ -39,7 +39,9 @@ def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
 
     with bar:
         yield advance
-        done = total or bar.tasks[0].completed  # the total may have been an estimate, or unknown
+        done = (
+            total or bar.tasks[0].completed or 1
+        )  # the total may have been an estimate, or unknown
         bar.update(task, completed=done, total=done)
 
 

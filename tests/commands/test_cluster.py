@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
+from scipy.io import savemat
 
-from dalrssc_cli import LRSSC, Exponential, Lp
+from dalrssc_cli import LRSSC, AutoLRSSC, Exponential, Lp
+from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.experiment.metrics import accuracy
+from dalrssc_cli.method.clustering import Fit
+from dalrssc_cli.report.figures.clustering import clustering_figure
 from tests.helpers import frame, subspaces
 
 X, TRUTH = subspaces(noise=0.05)
@@ -93,3 +97,50 @@ def test_a_mistake_is_named_and_nothing_is_lost(refusal, options, message):
     before = Path("data.csv").read_bytes()
     assert message in refusal("cluster", "data.csv", *options.split())
     assert Path("data.csv").read_bytes() == before
+
+
+def test_auto_adds_the_estimators_confidence(cli):
+    X, _ = subspaces(noise=0.5)
+    np.save("x.npy", X)
+    result = cli("cluster", "x.npy", "--auto", "--max-clusters=3", "--plot=graph.png")
+    model, written = AutoLRSSC(None, max_clusters=3).fit(X), frame(result.stdout)
+    assert list(written) == ["row", "cluster", "confidence"]
+    np.testing.assert_array_equal(written.cluster, model.labels_)
+    np.testing.assert_allclose(written.confidence, model.confidence_, atol=1e-3)
+    assert "Members vote" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (("--auto", "--mu0=2"), "--mu0 has no effect with --auto"),
+        (("--auto", "--low-rank-weight=0.2"), "--low-rank-weight has no effect with --auto"),
+        (("--auto", "--protocol=published", "--method=h"), "not both"),
+        (("-k3", "--max-clusters=5"), "Drop -k"),
+        (("--min-clusters=5", "--max-clusters=3"), "--min-clusters 5 exceeds --max-clusters 3"),
+    ],
+)
+def test_options_at_odds_are_named(refusal, options, expected):
+    assert expected in refusal("cluster", "digits", *options)
+
+
+def test_the_protocol_motion_parts_two_rigid_bodies(cli):
+    generator = np.random.default_rng(0)
+
+    def body():  # 60 points, seen by an affine camera in 15 frames
+        cameras = generator.normal(size=(2, 4)) + 0.1 * generator.normal(size=(15, 2, 4)).cumsum(0)
+        points = np.vstack([generator.normal(size=(3, 60)), np.ones(60)])
+        return (cameras @ points).transpose(1, 2, 0)
+
+    x = np.concatenate([np.hstack([body(), body()]), np.ones((1, 120, 15))])
+    savemat("two_truth.mat", {"x": x, "s": np.repeat([1, 2], 60)[:, None]})
+    assert "ACC 100.0" in cli("cluster", "two_truth.mat", "-k2", "--protocol=motion").stderr
+
+
+def test_the_plot_of_images_shows_each_clusters_own():
+    X = np.repeat([[0, 0, 0, 9], [9, 9, 9, 0]], 3, axis=0)
+    found = Fit(np.repeat([0, 1], 3), None, np.ones((6, 6)))
+    figure = clustering_figure(Dataset("d", X, image_shape=(2, 2)), found, np.arange(6))
+    corners = [panel.images[0].get_array()[0, 0, 0] for panel in figure.subfigs[1].axes]
+    assert corners == [0, 255]
+    assert len(clustering_figure(Dataset("d", X), found, np.arange(6)).subfigs) == 1

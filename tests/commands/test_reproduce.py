@@ -168,3 +168,9 @@ def test_verify_judges_single_precision_from_elsewhere_by_its_means(cli, refusal
 
     stored.assign(acc=stored.acc * 0.2).to_csv(folder / "scores.csv", index=False)
     assert "not reproduced" in refusal(*verify)
+
+
+def test_auto_is_a_row_only_on_request_and_marked_as_ours(cli):
+    assert "auto" not in cli(*SMOKE).stdout
+    assert "auto (ours)" in cli(*SMOKE, "--method=auto", "--partitions=1").stdout
+    assert "auto (ours)" in cli("table", "--protocol=smoke", "--format=latex").stdout

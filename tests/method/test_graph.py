@@ -73,4 +73,4 @@ def test_rounding_does_not_decide_where_a_small_component_goes():
 
 
 def test_more_than_fifty_components_are_counted():
-    assert LRSSC(None).fit(subspaces(k=60, each=8, dim=4, features=300)[0]).n_clusters_ == 60
+    assert LRSSC(None).fit(subspaces(k=60, each=12, dim=3, features=300)[0]).n_clusters_ == 60

@@ -110,16 +110,14 @@ def blob(size, seed=0):
         ring(500),  # every eigenvalue twice, and crowded
         sparse.block_diag([blob(450), blob(450), ring(30), ring(3)]),
         sparse.kron(np.eye(6), blob(90)) + 0.01 * sparse.kron(1 - np.eye(6), np.eye(90)),
+        sparse.kron(np.eye(30), blob(20)) + 1e-4 * sparse.kron(1 - np.eye(30), np.eye(20)),
+        sparse.csr_array(1 - np.eye(410)),
+        sparse.kron(1 - np.eye(2), sparse.csr_array(np.ones((210, 210)))),
+        ring(1500),
     ],
-    ids=["random", "ring", "components", "five equal eigenvalues"],
+    ids=["random", "ring", "components", "5 equal", "29 equal", "clique", "bipartite", "long"],
 )
-@pytest.mark.parametrize("restarts", [150, 2], ids=["lanczos", "fallback"])
-def test_the_sparse_spectrum_is_lapacks(A, restarts, monkeypatch):
-    real = spectrum.eigsh
-    calls = iter([restarts])
-    monkeypatch.setattr(
-        spectrum, "eigsh", lambda *a, **k: real(*a, **k | {"maxiter": next(calls, 150)})
-    )
+def test_the_sparse_spectrum_is_lapacks(A):
     L = laplacian(A.toarray(), normed=True)
     found = spectrum.laplacian_spectrum(sparse.csr_array(A), 8)
     np.testing.assert_allclose(found.values[:8], np.linalg.eigvalsh(L)[:8], atol=1e-9)

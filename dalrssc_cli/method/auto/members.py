@@ -38,6 +38,16 @@ class Edges:
     def graph(self, graph: recipe.Graph) -> Matrix:
         return sparse.csr_array(affinity(self.kinds[graph.edges], graph.n_neighbors))
 
+    def overview(self) -> Matrix:
+        """The first graph as N × N, to draw. Copies get no edges."""
+        A, first = self.graph(recipe.GRAPHS[0]).tocoo(), np.unique(self.stand_in, True)[1]
+        return sparse.csr_array((A.data, (first[A.row], first[A.col])), (len(self.stand_in),) * 2)
+
+    def purity(self, labels: Array) -> float:
+        """The share of samples whose most similar other sample has their label."""
+        own = labels[np.unique(self.stand_in, True)[1]]
+        return float(np.mean(own[self.kinds["cosines"].argmax(axis=0)] == own))
+
 
 @dataclass(frozen=True)
 class Ballots:
@@ -57,7 +67,7 @@ def cast(edges: Edges, graph: recipe.Graph, k: int, seed: int) -> Ballots:
     n_components, coarse = connected_components(A, directed=False)
     fine, cut, finer = coarse, 0.0, min(k + recipe.EXTRA_CLUSTERS, size)
     if n_components < finer:
-        spectrum = laplacian_spectrum(A, finer)
+        spectrum = laplacian_spectrum(A, finer, recipe.EIGENVECTOR_TOL)
 
         def partition(eigenvectors: int, clusters: int) -> Array:
             return kmeans(embedding(spectrum, eigenvectors), clusters, "greedy", seed, rough=True)

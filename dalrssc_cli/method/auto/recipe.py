@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from dalrssc_cli.method.settings import Settings
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -49,6 +51,9 @@ GRAPHS = (
 )
 N_MEMBERS = len(VIEWS) * len(GRAPHS)
 
+# h as in `LRSSC()`. Later iterations move about a thousandth of a graph's weight.
+SETTINGS = Settings(max_iter=5, assignment="neighbors")
+EIGENVECTOR_TOL = 2e-3
 EXTRA_EIGENVECTORS = (0, 2, 4)
 EXTRA_CLUSTERS, FINE_WEIGHT = 4, 0.75  # of a member's second, finer ballot
 MOST_FOR_FULL_SOLVER = 1500

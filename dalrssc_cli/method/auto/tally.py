@@ -13,10 +13,10 @@ from dalrssc_cli.method.numerics.arrays import Array, Matrix, unit_rows
 _CLEAN_CUT = 0.002  # cuts below this count as equally good
 
 
-def weigh(cast: list[tuple[Graph, Ballots]]) -> Array:
+def weigh(graphs: list[Graph], every: list[Ballots]) -> Array:
     """A cleaner cut counts more. Cuts compare only between graphs of one kind and size."""
-    cuts = np.array([ballots.cut for _, ballots in cast]) + _CLEAN_CUT
-    return np.array([cuts[[g == graph for g, _ in cast]].min() for graph, _ in cast]) / cuts
+    cuts = np.array([ballots.cut for ballots in every]) + _CLEAN_CUT
+    return np.array([cuts[[g == graph for g in graphs]].min() for graph in graphs]) / cuts
 
 
 def consensus(every: list[Ballots], weights: Array, k: int, seed: int) -> Array:

@@ -7,6 +7,7 @@ from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
 from dalrssc_cli.features.whitening import Whitening
+from dalrssc_cli.method.assignment import Rule
 from dalrssc_cli.method.auto.recipe import Basis, View
 from dalrssc_cli.method.numerics.arrays import Array, Matrix, dense, row_blocks, unit_rows
 
@@ -57,3 +58,12 @@ class Lens:
 
     def show(self, coordinates: Array) -> Array:
         return coordinates[:, : len(self.weights)] * self.weights.astype(coordinates.dtype)
+
+
+@dataclass(frozen=True)
+class RuleInView:
+    lens: Lens
+    rule: Rule
+
+    def predict(self, X: Matrix) -> Array:
+        return self.rule.predict(self.lens.show(self.lens.axes.coordinates(X, np.float64)))

@@ -9,7 +9,7 @@ from dalrssc_cli.method.graphs.affinity import linked_nodes
 from dalrssc_cli.method.graphs.kmeans import kmeans
 from dalrssc_cli.method.graphs.spectrum import TIE, Spectrum, laplacian_spectrum
 from dalrssc_cli.method.numerics.arrays import Array, Matrix, unit_rows
-from dalrssc_cli.method.numerics.parallel import map_blocks
+from dalrssc_cli.method.numerics.parallel import map_blocks, progress
 from dalrssc_cli.method.settings import USUAL_CLUSTERS
 
 UNPLACED = -1
@@ -60,7 +60,8 @@ def spectral_labels(
         labels[linked] = np.where(rank < n_clusters, rank, UNPLACED)
     elif n_components:
         k, most = (min(n_clusters + more, len(component)) for more in (0, extra_eigenvectors))
-        spectrum = laplacian_spectrum(A, most)
+        with progress("Eigenvectors", None):
+            spectrum = laplacian_spectrum(A, most)
         if (tied := _tied(spectrum, k))[-1] >= k:
             warn(
                 f"The Laplacian has {len(tied)} equal eigenvalues at the cut, so the graph does "

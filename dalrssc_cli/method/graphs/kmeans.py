@@ -9,20 +9,25 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dalrssc_cli.method.numerics.arrays import Array, squared_norms
 
-_RESTARTS, _ROUGH_RESTARTS, _ROUGH_POINTS_A_CLUSTER = 10, 2, 300
+_LEAST_POINTS = 10_000  # fewer are never sampled
 
 
 def kmeans(points: Array, k: int, init: str, seed: int, rough: bool = False) -> Array:
-    """Labels (n,) of `points` (n × axes), from the best of ten runs, or of two on a sample."""
+    """Labels (n,) of `points` (n × axes), from the best of ten runs, or roughly of two.
+
+    Of very many points, a sample places the centres.
+    """
+    restarts, most = (2, 300 * k) if rough else (10, max(1000 * k, _LEAST_POINTS))
     seeding = partial(seed_centres, candidates=1 if init == "plain" else 2 + int(np.log(k)))
-    model = KMeans(
-        k, init=seeding, n_init=_ROUGH_RESTARTS if rough else _RESTARTS, tol=0, random_state=seed
-    )
+    model = KMeans(k, init=seeding, n_init=restarts, tol=0, random_state=seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the caller reports empty clusters
-        if rough and len(points) > (most := _ROUGH_POINTS_A_CLUSTER * k):
-            return model.fit(np.random.default_rng(seed).choice(points, most)).predict(points)
-        return model.fit_predict(points)
+        if len(points) <= most:
+            return model.fit_predict(points)
+        generator = np.random.RandomState(seed)
+        sample = points[generator.choice(len(points), most, replace=False)]
+        outposts = seeding(points, k, generator)  # so that no small, distant cluster is missed
+        return model.fit(np.vstack([sample, outposts])).predict(points)
 
 
 def seed_centres(X: Array, k: int, random_state: np.random.RandomState, candidates: int) -> Array:

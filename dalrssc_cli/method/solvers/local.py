@@ -14,14 +14,15 @@ from dalrssc_cli.method.penalties import Penalty
 from dalrssc_cli.method.settings import Settings
 from dalrssc_cli.method.solvers.admm import Solution, solve
 
-_BLOCK_ENTRIES = 2**21  # of a block's Gram matrices
+_BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES = 2**15, 2**21  # of a block's C, and of its Gram matrices
 _GATHERED_ENTRIES = 2**18  # of the samples that are copied at once
 
 
 def solve_locally(unit: Matrix, others: Array, penalty: Penalty, settings: Settings) -> Solution:
     """A sparse C for the samples `unit` (N × D), whose candidates are `others` (N × (K − 1))."""
     members = np.column_stack([np.arange(len(others)), others])
-    parts = blocks(len(members), max(1, _BLOCK_ENTRIES // members.shape[1] ** 2))
+    size = members.shape[1]
+    parts = blocks(len(members), max(1, min(_BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES // size) // size))
     solved: dict[int, Solution] = {}
     counts = [0] * len(parts)
 

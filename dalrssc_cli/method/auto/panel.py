@@ -1,0 +1,100 @@
+"""The decompositions and solves that the members share. A part that fails is left out."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from dalrssc_cli.method.assignment import fit_rule
+from dalrssc_cli.method.auto import recipe
+from dalrssc_cli.method.auto.members import Ballots, Edges, cast
+from dalrssc_cli.method.auto.recipe import Basis, Graph, View
+from dalrssc_cli.method.auto.views import Axes, Lens, RuleInView
+from dalrssc_cli.method.graphs.cut import count_at_gap
+from dalrssc_cli.method.graphs.spectrum import laplacian_spectrum
+from dalrssc_cli.method.numerics.arrays import Array
+from dalrssc_cli.method.numerics.parallel import map_blocks
+from dalrssc_cli.method.samples import Samples
+
+
+class Panel:
+    def __init__(self, samples: Samples, k: int, seed: int) -> None:
+        self.problem = ""  # the first failure
+        self._dtype, self._seed = samples.dtype, seed
+        self._solved: dict[tuple[View, int], Edges] = {}
+        self._is_large = len(samples.stand_in) > recipe.MOST_FOR_FULL_SOLVER
+        most = max(recipe.MOST_COMPONENTS, 4 * k) if self._is_large else None
+
+        def decompose(basis: Basis) -> tuple[Axes, Array]:
+            axes = Axes(samples.given, basis, most, seed)
+            return axes, axes.coordinates(samples.given, samples.dtype)
+
+        bases = [*dict.fromkeys(view.basis for view in recipe.VIEWS)]
+        self._bases = self._attempt(decompose, bases, "Principal components")
+
+    def edges(self, views: Sequence[View], k: int) -> dict[View, Edges]:
+        settings = replace(recipe.SETTINGS, solver="local" if self._is_large else "full")
+        keys = [(view, view.per_cluster * k) for view in views if view.basis in self._bases]
+        missing = [key for key in keys if key not in self._solved]
+        self._solved |= self._attempt(
+            lambda key: Edges.of(self._seen(key[0], k)[1], settings), missing, "Solving views"
+        )
+        return {key[0]: self._solved[key] for key in keys if key in self._solved}
+
+    def ballots(self, k: int) -> dict[tuple[View, Graph], Ballots]:
+        edges = self.edges(recipe.VIEWS, k)
+        members = [(view, graph) for view in edges for graph in recipe.GRAPHS]
+
+        def of_member(member: tuple[View, Graph]) -> Ballots:
+            return cast(
+                edges[member[0]], member[1], k, (self._seed + members.index(member)) % 2**32
+            )
+
+        # Cutting a small graph is mostly Python's own work, which threads only slow down.
+        with threadpool_limits(None if self._is_large else 1):
+            return self._attempt(of_member, members, "Members vote")
+
+    def estimate(self, bounds: range) -> int:
+        """k, from the gap in the mean spectrum of the views that do not depend on it."""
+        edges = self.edges([view for view in recipe.VIEWS if not view.per_cluster], 0)
+
+        def spectrum(view: View) -> Array:
+            A = edges[view].graph(recipe.GRAPHS[0])
+            return laplacian_spectrum(
+                A, min(bounds[-1], A.shape[0] // 2) + 1, recipe.EIGENVECTOR_TOL
+            ).values
+
+        spectra = self._attempt(spectrum, [*edges], "Estimating k").values()
+        most = min(bounds[-1], min(map(len, spectra), default=0) - 1)
+        if most <= bounds[0]:
+            return bounds[0]
+        return count_at_gap(np.mean([s[: most + 1] for s in spectra], axis=0), bounds[0], most)
+
+    def rule(self, k: int, labels: Array) -> RuleInView:
+        """A vote of neighbours, in the view whose neighbours agree best with the labels."""
+        edges = self.edges(recipe.VIEWS, k)
+        lens, seen = self._seen(max(edges, key=lambda view: edges[view].purity(labels)), k)
+        return RuleInView(lens, fit_rule(seen.unit.astype(self._dtype), labels, recipe.SETTINGS))
+
+    def _seen(self, view: View, k: int) -> tuple[Lens, Samples]:
+        axes, coordinates = self._bases[view.basis]
+        lens = Lens.of(view, axes, k)
+        return lens, Samples(lens.show(coordinates), self._dtype)
+
+    def _attempt(self, work: Callable[[Any], Any], items: list[Any], label: str) -> dict[Any, Any]:
+        """The result for each item that has one, computed on all cores."""
+
+        def guarded(item: Any) -> Any:
+            try:
+                return work(item)
+            except (ValueError, ArithmeticError, RuntimeError) as error:
+                return error
+
+        with warnings.catch_warnings(action="ignore"):  # the others outvote a doubtful member
+            results = map_blocks(guarded, items, label) if items else []
+        errors = [result for result in results if isinstance(result, Exception)]
+        self.problem = self.problem or "".join(str(error).rstrip(".") for error in errors[:1])
+        return {i: r for i, r in zip(items, results, strict=True) if not isinstance(r, Exception)}
