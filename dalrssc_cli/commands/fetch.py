@@ -7,7 +7,9 @@ from dalrssc_cli.errors import UserError
 
 
 @options.command("Download the paper's data ahead of time.")
-@options.datasets("mnist, orl, coil20 or all. Repeat it for several.  [default: all]")
+@options.datasets(
+    "mnist, orl, coil20, all (those three) or mnist-full. Repeat it for several.  [default: all]"
+)
 @options.data_dir
 def fetch(datasets: tuple[str, ...], data_dir: Path | None) -> None:
     """Download the paper's data ahead of time, and print where it is.

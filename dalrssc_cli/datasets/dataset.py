@@ -44,7 +44,7 @@ class Dataset:
         X = self.X
         digest = hashlib.sha256(repr(tuple(map(int, X.shape))).encode())
         if self.photos and not X.shape[1]:
-            digest.update(self.photos.checksum.encode())
+            digest.update(self.photos.checksum().encode())
         parts = [X.data, X.indices, X.indptr] if sparse.issparse(X) else [*X]
         for part in parts if self.labels is None else [*parts, self.classes]:
             digest.update(np.ascontiguousarray(part, dtype="<f8").data)

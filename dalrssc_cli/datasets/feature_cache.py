@@ -45,7 +45,7 @@ def features_of(dataset: Dataset, settings: Settings) -> Any:
         )
     extractor = extractor_for(settings, None if photos else dataset.image_shape)
     made_by = extractor.get_params() | {"model": getattr(extractor, "revision", "")}
-    key = f"{__version__} {sorted(made_by.items())} {(photos or dataset).checksum}"
+    key = f"{__version__} {sorted(made_by.items())} {'' if photos else dataset.checksum}"
     name = f"{settings.features}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
     def compute(rows: slice) -> Array:
@@ -54,9 +54,14 @@ def features_of(dataset: Dataset, settings: Settings) -> Any:
         opened = partial(photos.open, side=settings.input_size)
         return extractor.transform(map_blocks(opened, range(rows.start, rows.stop)))
 
+    def path_of(rows: slice) -> Path:
+        """Photos go by their content, so that mending one leaves the other blocks valid."""
+        block = photos.checksum(rows)[:32] if photos else f"{rows.start}-{rows.stop}"
+        return folder / f"{block}.npy"
+
     label = f"{dataset.name}: {settings.features} features"
     folder = cache_folder() / "features" / name
-    return _cached(compute, dataset.X.shape[0], folder, label, threaded=not settings.network)
+    return _cached(compute, dataset.X.shape[0], path_of, label, threaded=not settings.network)
 
 
 def revisions_of(methods: Iterable[Settings]) -> dict[str, str]:
@@ -73,12 +78,13 @@ def extractor_for(settings: Settings, shape: tuple[int, int] | None = None) -> A
 
 
 def _cached(
-    compute: Callable[[slice], Array], total: int, folder: Path, label: str, threaded: bool
+    compute: Callable[[slice], Array],
+    total: int,
+    path_of: Callable[[slice], Path],
+    label: str,
+    threaded: bool,
 ) -> Array:
     """Each block is a file of its own. A network needs no threads of ours to fill the cores."""
-
-    def path_of(rows: slice) -> Path:
-        return folder / f"{rows.start}-{rows.stop}.npy"
 
     def block(rows: slice) -> Array:
         with suppress(OSError, ValueError, EOFError):

@@ -20,12 +20,13 @@ class Photos:
         [page] = pages(path, [number], least_side=2 * side)
         return page.reduce(max(1, min(page.size) // (2 * side)))
 
+    def checksum(self, rows: slice = slice(None)) -> str:
+        return hashlib.sha256(b"".join(self._fingerprints[rows])).hexdigest()
+
     @cached_property
-    def checksum(self) -> str:
-        digest, of_file = hashlib.sha256(), {}
-        for path, number in self.places:
-            if path not in of_file:
-                with path.open("rb") as file:
-                    of_file[path] = hashlib.file_digest(file, "sha256").digest()
-            digest.update(of_file[path] + str(number).encode())
-        return digest.hexdigest()
+    def _fingerprints(self) -> list[bytes]:
+        digests = {}
+        for path in dict(self.places):
+            with path.open("rb") as file:
+                digests[path] = hashlib.file_digest(file, "sha256").digest()
+        return [digests[path] + str(number).encode() for path, number in self.places]

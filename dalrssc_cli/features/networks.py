@@ -49,7 +49,9 @@ def _from_hub(model: str) -> Path:
     logging.getLogger("huggingface_hub").setLevel(logging.ERROR)
     try:
         config = hub.try_to_load_from_cache(model, _CONFIG)
-        config = config if isinstance(config, str) else hub.hf_hub_download(model, _CONFIG)
+        if not isinstance(config, str):
+            hub.get_hf_file_metadata(hub.hf_hub_url(model, _CONFIG))  # fails at once if offline
+            config = hub.hf_hub_download(model, _CONFIG)
         folder = Path(config).parent
         if not (folder / _PIXELS).exists():
             hub.hf_hub_download(model, _PIXELS, revision=folder.name)

@@ -45,6 +45,35 @@ best() {
     dalrssc audit --protocol best --against published --method h "${single[@]}" --results-dir $recorded
 }
 
+# As for best. The input size and the pooling are fixed, since each value costs a pass of the network.
+tune-pretrained() {
+    declare -A fixed=([coil20]="128 mean 60" [orl]="128 mean 300" [mnist]="64 grid 100")
+    for dataset in orl coil20 mnist; do
+        read -r size pooling budget <<<"${fixed[$dataset]}"
+        common=(--dataset $dataset --partitions 6 "${single[@]}" --method={h,kmeans,knn-spectral})
+        dalrssc tune "${common[@]}" --output $tuning/pretrained-1.toml --only-varied \
+            --features resnet --vary input_size=$size --vary pooling=$pooling --vary layer=3,4 \
+            --vary center=true --vary whiten=0,0.25,0.5 "${neighbors[@]}" --vary kmeans_init=greedy \
+            --vary delta=30 --vary n=1.5 --vary low_rank_weight=0 --vary mu0=3
+        dalrssc tune "${common[@]}" --protocol $tuning/pretrained-1.toml --keep-start --budget $budget \
+            --output $tuning/pretrained-2.toml --vary low_rank_weight=0,0.1,0.3 --vary mu0=2,3,4
+        dalrssc tune "${common[@]}" --protocol $tuning/pretrained-2.toml --keep-start --only-varied \
+            --output $tuning/pretrained-3.toml "${neighbors[@]}" --vary extra_eigenvectors=0,4 \
+            --vary assignment=subspace,regression,neighbors
+    done
+}
+
+pretrained() {
+    dalrssc reproduce --protocol pretrained --method={h,auto,kmeans,knn-spectral} "${single[@]}" \
+        --results-dir $recorded
+}
+
+# On raw pixels it joins the baselines, and so stays out of Table I.
+auto() {
+    dalrssc reproduce --protocol best --method auto "${single[@]}" --results-dir $recorded
+    dalrssc reproduce --protocol $tuning/raw-baselines.toml --method auto --results-dir $recorded
+}
+
 # scikit-learn's two on raw pixels, with the number of neighbours tuned.
 raw-baselines() {
     two=(--method={kmeans,knn-spectral})

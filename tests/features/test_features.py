@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from sklearn.datasets import load_digits
@@ -8,6 +10,7 @@ from dalrssc_cli import HOG, LRSSC, Scattering, Whitening
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.experiment.metrics import accuracy
+from dalrssc_cli.features import networks
 from dalrssc_cli.method.settings import Settings
 
 skimage = pytest.importorskip("skimage.feature", reason="needs the features extra")
@@ -65,3 +68,28 @@ def test_tiny_images_get_features_that_differ_and_have_names(transformer):
     features = transformer.fit_transform(load_digits().data[:20])
     assert np.linalg.matrix_rank(features) == 20
     assert len(set(transformer.get_feature_names_out())) == features.shape[1]
+
+
+def test_an_interrupted_run_keeps_its_features(monkeypatch):
+    data = Dataset("d", np.random.default_rng(0).random((200, 64)), image_shape=(8, 8))
+    seen, transform = [], HOG.transform
+
+    def interrupted_once(self, X):
+        seen.append(len(X))
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+        return transform(self, X)
+
+    monkeypatch.setattr(HOG, "transform", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        features_of(data, Settings(features="hog"))
+    found = features_of(data, Settings(features="hog"))
+    assert sum(seen) == 200 + 64
+    np.testing.assert_array_equal(found, transform(HOG(), data.X))
+
+
+def test_only_a_network_needs_pytorch(refusal, monkeypatch):
+    for module in ("torch", "transformers"):
+        monkeypatch.setitem(sys.modules, module, None)
+    networks.locate.cache_clear()
+    assert 'pip install ".[pretrained]"' in refusal("cluster", "digits", "--features=dinov2")

@@ -1,0 +1,65 @@
+"""Pretrained features against the bare model, and memory as the photos grow tenfold.
+
+python -m benchmarks.pretrained
+"""
+
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import torch
+from huggingface_hub import constants
+from PIL import Image
+from sklearn.datasets import load_sample_images
+from transformers import AutoModel
+
+from benchmarks.measuring import print_machine, run_dalrssc, seconds
+from dalrssc_cli.datasets.feature_cache import extractor_for, features_of
+from dalrssc_cli.datasets.loading import ReadOptions, load
+from dalrssc_cli.method.settings import NETWORKS, Settings
+
+COUNT, ROUNDS = 64, 3
+
+
+def save_photos(folder: Path, count: int, seed: int) -> Path:
+    """Crops of scikit-learn's two photos, as JPEGs of 1024 × 768 pixels."""
+    folder.mkdir()
+    photos, generator = load_sample_images().images, np.random.default_rng(seed)
+    for i in range(count):
+        top, left, bottom, right = generator.integers(1, 90, size=4)
+        crop = Image.fromarray(photos[i % 2][top:-bottom, left:-right])
+        crop.resize((1024, 768)).save(folder / f"{i}.jpg")
+    return folder
+
+
+def against_the_bare_model(name: str, scratch: Path) -> None:
+    settings, batch = Settings().changed(features=name), torch.randn(8, 3, 224, 224)
+    model = AutoModel.from_pretrained(NETWORKS[name]).eval()
+
+    @torch.inference_mode()
+    def bare() -> None:
+        for _ in range(COUNT // len(batch)):
+            model(batch)
+
+    def ours(folder: Path) -> None:
+        features_of(load(str(folder), None, ReadOptions(), lambda _: {"": settings}), settings)
+
+    extractor_for(settings).fit(np.ones((1, 64)))  # both are loaded and warm
+    bare()
+    folders = [save_photos(scratch / f"{name}{i}", COUNT, i) for i in range(ROUNDS)]
+    theirs, own = np.sum([(seconds(bare), seconds(ours, folder)) for folder in folders], axis=0)
+    each = 1000 / COUNT / ROUNDS
+    print(f"{name}: {own * each:.0f} ms a photo, bare {theirs * each:.0f} ms: {own / theirs:.2f}×")
+
+
+if __name__ == "__main__":
+    print_machine()
+    with TemporaryDirectory() as scratch:
+        os.environ |= {"XDG_CACHE_HOME": scratch, "HF_HOME": constants.HF_HOME}  # no old features
+        for name in NETWORKS:
+            against_the_bare_model(name, Path(scratch))
+        for count in (80, 800):
+            folder = save_photos(Path(scratch, str(count)), count, count)
+            wall, peak, _ = run_dalrssc("cluster", folder, "-k2", "--features=dinov2")
+            print(f"{count} photos: {wall:.0f} s, {peak:.2f} GiB")

@@ -1,0 +1,190 @@
+"""Pretrained features, with the real DINOv2-small and with a tiny ResNet made on the spot."""
+
+import json
+import os
+import shutil
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import ExifTags, Image
+from sklearn.base import clone
+from sklearn.datasets import load_sample_images
+from sklearn.pipeline import make_pipeline
+
+from dalrssc_cli import LRSSC, Pretrained
+from dalrssc_cli.datasets.feature_cache import features_of
+from dalrssc_cli.datasets.loading import ReadOptions, load
+from dalrssc_cli.features import networks
+from dalrssc_cli.method.settings import Settings
+from tests.helpers import frame, start
+
+torch = pytest.importorskip("torch", reason="needs the pretrained extra")
+transformers = pytest.importorskip("transformers", reason="needs the pretrained extra")
+pytest.importorskip("huggingface_hub.constants")  # fixes its cache before each test moves HOME
+
+PIXELS = np.random.default_rng(0).integers(256, size=(3, 56, 56, 3), dtype=np.uint8)
+TINY = ("--features=resnet", "--model=tiny", "--input-size=32")
+
+
+def save_tiny(seed=0):
+    torch.manual_seed(seed)
+    config = transformers.ResNetConfig(embedding_size=8, hidden_sizes=[8, 16, 24], depths=[1] * 3)
+    model = transformers.ResNetModel(config).eval()
+    model.save_pretrained("tiny")
+    scaling = {"image_mean": [0.1, 0.2, 0.3], "image_std": [0.5, 0.6, 0.7]}
+    Path("tiny/preprocessor_config.json").write_text(json.dumps(scaling))
+    networks.locate.cache_clear()
+    networks.load_network.cache_clear()
+    return model
+
+
+def save_photos(each=8):
+    """Crops of two real photos, in many sizes."""
+    generator = np.random.default_rng(0)
+    for name, photo in zip(("temple", "flower"), load_sample_images().images, strict=True):
+        Path("photos", name).mkdir(parents=True)
+        for i in range(each):
+            top, left, bottom, right = generator.integers(1, 90, size=4)
+            Image.fromarray(photo[top:-bottom, left:-right]).save(f"photos/{name}/{i}.jpg")
+
+
+def features_in(folder):
+    settings = Settings(features="resnet", model="tiny", input_size=32)
+    return features_of(load(folder, None, ReadOptions(), lambda _: {"": settings}), settings)
+
+
+def batch(mean, deviation):
+    return torch.tensor((PIXELS / 255 - mean) / deviation).permute(0, 3, 1, 2).float()
+
+
+def test_dinov2_is_the_bare_models_summary():
+    transformer = Pretrained(input_size=56)
+    found = transformer.fit_transform(PIXELS)
+    model = transformers.AutoModel.from_pretrained("facebook/dinov2-small").eval()
+    with torch.no_grad():
+        expected = model(batch([0.485, 0.456, 0.406], [0.229, 0.224, 0.225])).pooler_output
+    np.testing.assert_allclose(found, expected, atol=2e-3)
+    assert len(transformer.get_feature_names_out()) == 384
+    assert len(transformer.revision) == 40
+
+
+def test_a_folder_of_photos_is_clustered_and_shown(cli):
+    save_photos()
+    options = ("-k2", "--features=dinov2", "--input-size=56", "--auto", "--plot=found.png")
+    result = cli("cluster", "photos", *options)
+    assert "ACC 100.0" in result.stderr
+    assert list(frame(result.stdout)) == ["file", "cluster", "confidence"]
+    assert Image.open("found.png").height > 800
+
+
+@pytest.mark.parametrize(("layer", "pooling", "cells"), [(2, "mean", 1), (1, "grid", 3)])
+def test_layers_and_poolings_of_a_local_model(layer, pooling, cells):
+    with torch.no_grad():
+        output = save_tiny()(batch([0.1, 0.2, 0.3], [0.5, 0.6, 0.7]), output_hidden_states=True)
+    expected = torch.nn.AdaptiveAvgPool2d(cells)(output.hidden_states[layer]).flatten(1)
+    transformer = clone(Pretrained(model="tiny", layer=layer, pooling=pooling, input_size=56))
+    np.testing.assert_allclose(transformer.transform(PIXELS), expected, atol=1e-4)
+
+
+def test_rows_of_grey_pixels_go_through_a_pipeline():
+    save_tiny()
+    X = np.random.default_rng(0).random((20, 12 * 16))
+    pipeline = make_pipeline(Pretrained((12, 16), model="tiny", input_size=32), LRSSC(2))
+    assert pipeline.fit(X).predict(X[:3]).shape == (3,)
+    np.testing.assert_allclose(pipeline[0].transform(255 * X), pipeline[0].transform(X), atol=1e-4)
+
+
+def test_colour_and_orientation_are_kept():
+    save_tiny()
+    Path("photos").mkdir()
+    upright, exif = Image.fromarray(PIXELS[0, :40]), Image.Exif()
+    exif[ExifTags.Base.Orientation] = 6
+    upright.save("photos/a.png")
+    upright.transpose(Image.Transpose.ROTATE_90).save("photos/b.png", exif=exif)
+    upright.convert("L").save("photos/c.png")
+    plain, turned, grey = features_in("photos")
+    np.testing.assert_allclose(turned, plain, atol=1e-5)
+    assert not np.allclose(grey, plain, atol=1e-3)
+
+
+def test_a_broken_image_is_named_and_the_features_before_it_are_kept(refusal, monkeypatch):
+    save_tiny()
+    save_photos(each=40)
+    last = Path("photos/temple/39.jpg")
+    whole = last.read_bytes()
+    last.write_bytes(whole[: len(whole) // 2])
+    assert "39.jpg is no readable image" in refusal("cluster", "photos", "-k2", *TINY)
+
+    last.write_bytes(whole)
+    seen, transform = [], Pretrained.transform
+    monkeypatch.setattr(
+        Pretrained, "transform", lambda s, X: seen.append(len(X)) or transform(s, X)
+    )
+    assert features_in("photos").shape == (80, 24)
+    assert seen == [16]
+
+
+def test_other_weights_reach_neither_the_cache_nor_a_stored_run(cli, refusal):
+    save_tiny()
+    save_photos()
+    Path("p.toml").write_text(
+        'format_version = 1\n[methods.h]\nfeatures = "resnet"\nmodel = "tiny"\ninput_size = 32'
+    )
+    command = ("reproduce", "--protocol=p.toml", "--dataset=photos", "--partitions=1", "--jobs=1")
+    assert "trained on other images" in " ".join(cli(*command).stdout.split())
+    stored = json.loads(Path("results/p/photos/run.json").read_text())["revisions"]
+    assert stored == {"tiny": Pretrained(model="tiny").revision}
+    before = features_in("photos")
+    save_tiny(seed=1)
+    assert not np.allclose(features_in("photos"), before)
+    assert f"tiny is {stored['tiny']} there" in refusal(*command)
+
+
+def test_pickled_weights_and_a_models_own_code_are_never_run(refusal):
+    weights = save_tiny().state_dict()
+    shutil.copytree("tiny", "pickled", ignore=shutil.ignore_patterns("*.safetensors"))
+    torch.save(weights, "pickled/pytorch_model.bin")
+    command = ("cluster", "digits", "--features=resnet")
+    assert "no model in safetensors" in refusal(*command, "--model=pickled")
+
+    own = {"AutoConfig": "own.Config", "AutoModel": "own.Model"}
+    Path("tiny/config.json").write_text(json.dumps({"model_type": "own", "auto_map": own}))
+    Path("tiny/own.py").write_text("open('ran', 'w')")
+    assert "own code is never run" in refusal(*command, "--model=tiny")
+    assert not Path("ran").exists()
+
+
+def test_a_layer_that_is_not_there_is_named(refusal):
+    save_tiny()
+    assert "from 1 to 3" in refusal("cluster", "digits", *TINY, "--layer=4")
+
+
+class NoSuchModel(BaseHTTPRequestHandler):
+    def do_HEAD(self):
+        self.send_response(404)
+        self.send_header("X-Error-Code", "RepoNotFound")
+        self.end_headers()
+
+    do_GET = do_HEAD
+
+
+def test_a_wrong_name_and_no_network_get_plain_messages():
+    with HTTPServer(("127.0.0.1", 0), NoSuchModel) as hub:
+        threading.Thread(target=hub.serve_forever, daemon=True).start()
+        endpoints = {
+            "no public model of that name": f"http://127.0.0.1:{hub.server_port}",
+            "cannot be reached": os.environ["DALRSSC_MIRRORS"],
+        }
+        command = ("cluster", "digits", "--features=dinov2")
+        runs = {
+            cause: start(*command, env=os.environ | {"HF_ENDPOINT": url, "HF_HOME": "hub"})
+            for cause, url in endpoints.items()
+        }
+        messages = {cause: run.communicate(timeout=120)[1] for cause, run in runs.items()}
+        hub.shutdown()
+    for cause, message in messages.items():
+        assert cause in message
+        assert len(message.splitlines()) == 1
