@@ -76,5 +76,5 @@ def main() -> None:
       dalrssc reproduce --dataset digits    a first run, with no download
       dalrssc reproduce --dataset coil20    a third of the paper's Table I
       dalrssc table --format latex          the table of your runs
-      dalrssc cluster faces.mat -k 40       cluster your own data
+      dalrssc cluster x.csv -k 40 --auto    cluster your own data
     """

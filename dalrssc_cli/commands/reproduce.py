@@ -58,7 +58,7 @@ def reproduce(
     Examples:
       dalrssc reproduce --smoke
       dalrssc reproduce --dataset coil20 --precision single
-      dalrssc reproduce --dataset orl --estimator ward=sklearn.cluster:AgglomerativeClustering
+      dalrssc reproduce --dataset orl --estimator mine=my_method.py:MyClusterer
       dalrssc reproduce --dataset faces.csv --labels person --partitions 20
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled

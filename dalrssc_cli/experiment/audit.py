@@ -14,7 +14,8 @@ _GROUPS = {
     "operators": ("penalty", "p"),
     "stopping rule": ("stopping", "max_iter", "tol"),
     "split": keys_of(SPLIT),
-    "centring and whitening": ("center", "whiten", "n_components"),
+    "features": ("features", "model", "layer", "pooling", "input_size"),
+    "centring and whitening": ("affine", "center", "whiten", "n_components"),
     "hyperparameters": ("delta", "n", "scaled", "low_rank_weight", "mu0"),
 }
 

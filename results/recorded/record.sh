@@ -51,7 +51,7 @@ tune-pretrained() {
     for dataset in orl coil20 mnist; do
         read -r size pooling budget <<<"${fixed[$dataset]}"
         common=(--dataset $dataset --partitions 6 "${single[@]}" --method={h,kmeans,knn-spectral})
-        dalrssc tune "${common[@]}" --output $tuning/pretrained-1.toml --only-varied \
+        dalrssc tune "${common[@]}" --output $tuning/pretrained-1.toml --only-varied --full-grid \
             --features resnet --vary input_size=$size --vary pooling=$pooling --vary layer=3,4 \
             --vary center=true --vary whiten=0,0.25,0.5 "${neighbors[@]}" --vary kmeans_init=greedy \
             --vary delta=30 --vary n=1.5 --vary low_rank_weight=0 --vary mu0=3
