@@ -24,8 +24,8 @@ def test_help_and_version_import_no_numerics():
 
 
 def test_the_public_names():
-    names = {"LRSSC", "Exponential", "Lp", "PublishedLp", "ClusteringWarning"}
-    assert set(dalrssc_cli.__all__) == names | {"HOG", "Scattering", "Whitening"}
+    names = {"LRSSC", "Exponential", "Lp", "PublishedLp", "ClusteringWarning", "AutoLRSSC"}
+    assert set(dalrssc_cli.__all__) == names | {"HOG", "Scattering", "Whitening", "Pretrained"}
     assert all(getattr(dalrssc_cli, name).__doc__ for name in dalrssc_cli.__all__)
 
 
@@ -38,10 +38,10 @@ def test_the_public_names():
         ("reproduce --smoke --protocol best", "not both"),
         ("reproduce --dataset digits --protocol best", "not for digits"),
         ("fetch --dataset usps", "no data set 'usps'"),
-        ("table", "dalrssc reproduce"),
-        ("table --audit", "dalrssc audit"),
-        ("report", "dalrssc reproduce"),
-        ("verify", "--results-dir"),
+        ("table --protocol smoke", "dalrssc reproduce"),
+        ("table --audit --protocol smoke", "dalrssc audit"),
+        ("report --protocol smoke", "dalrssc reproduce"),
+        ("verify --protocol smoke", "--results-dir"),
         ("tune --dataset digits --only-varied", "--vary"),
         ("audit --dataset digits --against published", "no method that differs"),
     ],

@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.task import Task, Workload, evaluate, fits
 from dalrssc_cli.experiment.workers import local as workers
-from dalrssc_cli.method import fit as fitting
 from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.method.solvers import representation
 from tests.helpers import subspaces
 
 X, CLASSES = subspaces(noise=0.3)
@@ -19,13 +19,13 @@ PARTITION = Partition(0, Stream.REPORTED, 0)
 @pytest.fixture
 def solves(monkeypatch):
     """For each solve, the most threads that any library would use."""
-    threads, solve = [], fitting.solve
+    threads, solve = [], representation.solve
 
-    def spy(*arguments):
+    def spy(*arguments, **options):
         threads.append(max(pool["num_threads"] for pool in threadpool_info()))
-        return solve(*arguments)
+        return solve(*arguments, **options)
 
-    monkeypatch.setattr(fitting, "solve", spy)
+    monkeypatch.setattr(representation, "solve", spy)
     return threads
 
 

@@ -18,7 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
+_INVISIBLE = re.compile("[\ufeff\u200b\x1a]|\x1b\\[[0-9;]*m")  # the last: a terminal's colours
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _BLOCK = 2**20
 
@@ -63,7 +63,7 @@ class Text:
                             f"line {number} holds a NUL character (a zero byte), which is no text. "
                             "Delete it, or export the file again."
                         )
-                    is_plain = line.isascii() and "\x1a" not in line
+                    is_plain = line.isascii() and "\x1a" not in line and "\x1b" not in line
                     yield line if is_plain else _INVISIBLE.sub("", line)
             except UnicodeError as error:
                 raise UserError(f"it is not {self._encoding} text. Name its --encoding.") from error

@@ -169,3 +169,9 @@ def test_a_note_beside_a_sheet(place):
 def test_formulas_that_were_never_computed():
     with pytest.raises(UserError, match="cell C2 holds a formula"):
         sheet(**{f"C{line}": f"=B{line}*2" for line in range(2, 22)})
+
+
+def test_a_terminals_colours_hide_no_format():
+    banner = "\x1b[32m%%MatrixMarket matrix coordinate real general\x1b[0m"
+    Path("m.mtx").write_text(f"{banner}\n3 2 3\n1 1 5\n2 2 \x1b[1m6\x1b[0m\n3 1 7\n")
+    assert load("m.mtx", None, ReadOptions()).X.toarray().tolist() == [[5, 0], [0, 6], [7, 0]]
