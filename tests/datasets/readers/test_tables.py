@@ -108,6 +108,19 @@ def test_numpy_savetxt():
     np.testing.assert_array_equal(load("t.txt", None, ReadOptions()).X, X)
 
 
+def test_a_title_of_one_word_too_few_does_not_cost_a_feature():
+    content = f"Run of today\n{PLAIN.to_csv(sep=' ', index=False, header=False)}"
+    with pytest.raises(UserError, match="line 1 has one name fewer"):
+        read(content)
+    np.testing.assert_array_equal(read(content, header=False).X, X)
+    np.testing.assert_array_equal(read(content, header=True).X, X[:, 1:])
+
+
+def test_a_column_of_measurements_is_a_sample_whatever_its_name():
+    turned = PLAIN.set_axis(["id", "#", *NAMES[2:]]).T
+    np.testing.assert_array_equal(read(turned.to_csv(), samples_in="columns").X, X)
+
+
 def test_a_header_of_numbers_must_be_settled():
     content = pd.DataFrame(np.tile(X, 3), columns=range(400, 520, 10)).to_csv(index=False)
     with pytest.raises(UserError, match="--header or --no-header"):

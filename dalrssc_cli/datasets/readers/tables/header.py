@@ -29,7 +29,17 @@ def find_header(
     # Of a title, a header and a row of units, the header has the most names, and no more than fit.
     fitting = [row for row in above if not any(row[1][body.width :])] or above
     if header := max(fitting, key=lambda row: len(set(row[1]) - {""}), default=None):
-        return header
+        line, names = header
+        # One name short over row names is R's way. Over measurements it is as likely a title.
+        is_short = not names[0] and bool(dict(body.head)[line][0])
+        if has_header or not is_short or _names_rows(body, body.rows, grid.decimal):
+            return header
+        if in_doubt is None:
+            raise UserError(
+                f"{grid.words[0]} {line} has one name fewer than there are columns. If the first "
+                "column names the samples, give --header. If it is a title, give --no-header."
+            )
+        return header if in_doubt else None
     if first is None:
         return None
     line, names = first[0], _names(body, first[1])

@@ -4,7 +4,7 @@ from dalrssc_cli.datasets.readers.options import ID_NAME, listing, named_like_la
 from dalrssc_cli.datasets.readers.tables.body import Body, is_comment
 from dalrssc_cli.datasets.readers.tables.grid import Grid, Row
 from dalrssc_cli.datasets.readers.tables.header import find_header
-from dalrssc_cli.datasets.readers.tables.numbers import is_number
+from dalrssc_cli.datasets.readers.tables.numbers import is_number, parse_number
 from dalrssc_cli.datasets.readers.tables.table import Table, parse_table
 from dalrssc_cli.errors import UserError
 
@@ -19,7 +19,12 @@ def parse_by_columns(grid: Grid, has_header: bool | None) -> Table:
 
     # Columns of text or of IDs describe the features, and the first of them gives their names.
     describing = [i for i in body.textual if 2 * sum(map(is_number, columns[i])) < len(rows)]
-    describing += [i for i in body.numeric if ID_NAME.fullmatch(names[i])]
+    describing += [
+        i
+        for i in body.numeric
+        if ID_NAME.fullmatch(names[i])
+        if not any(parse_number(text, grid.decimal) % 1 > 0 for text in columns[i])  # measured
+    ]
     if has_header or (header and not names[0] and has_header is None):
         describing.append(0)
     naming, *aside = sorted(set(describing)) or [-1]
