@@ -42,7 +42,7 @@ def load(
         options = replace(options, as_photos=True)
     dataset = read_file(path, name, options)
     count = 0 if dataset.labels is None else len(set(dataset.labelled().classes))
-    classes = f", in {count} classes" if count else ""
+    classes = f", in {count} class{'es' * (count > 1)}" if count else ""
     size, width = dataset.X.shape
     note(f"Read {path}: {size} {f'samples × {width} features' if width else 'images'}{classes}.")
     for remark in dataset.notes:

@@ -14,8 +14,8 @@ from dalrssc_cli.method.settings import Settings, cluster_counts
 class AutoLRSSC(Clusterer):
     """Subspace clustering with nothing to tune: 56 settings cluster the samples, and vote.
 
-    It fits every sample, with the local solver above 1,500. float32 input is solved in single
-    precision, and everything else in double.
+    It fits every sample. Above 1,500 it takes the local solver. That and float32 input are solved
+    in single precision, and everything else in double.
 
     Args:
         n_clusters: k. None estimates it from the members' eigengap.

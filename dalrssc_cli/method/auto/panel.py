@@ -23,14 +23,15 @@ from dalrssc_cli.method.samples import Samples
 class Panel:
     def __init__(self, samples: Samples, k: int, seed: int) -> None:
         self.problem = ""  # the first failure
-        self._dtype, self._seed = samples.dtype, seed
         self._solved: dict[tuple[View, int], Edges] = {}
         self._is_large = len(samples.stand_in) > recipe.MOST_FOR_FULL_SOLVER
+        # Single precision halves a large vote's time and memory, and ranks neighbours as well.
+        self._dtype, self._seed = np.float32 if self._is_large else samples.dtype, seed
         most = max(recipe.MOST_COMPONENTS, 4 * k) if self._is_large else None
 
         def decompose(basis: Basis) -> tuple[Axes, Array]:
             axes = Axes(samples.given, basis, most, seed)
-            return axes, axes.coordinates(samples.given, samples.dtype)
+            return axes, axes.coordinates(samples.given, self._dtype)
 
         bases = [*dict.fromkeys(view.basis for view in recipe.VIEWS)]
         self._bases = self._attempt(decompose, bases, "Principal components")
