@@ -58,5 +58,5 @@ def _places(results_dir: Path | None) -> list[Path]:
 def _note_if_recorded(folder: Path, results_dir: Path | None, what: str) -> None:
     if folder not in (results_dir, _OWN):
         note(
-            f"You have no {what} yet. These scores are the recorded ones, which come with dalrssc."
+            f"You have no {what} yet, so its scores are the recorded ones, which come with dalrssc."
         )
