@@ -59,7 +59,7 @@ if __name__ == "__main__":
         os.environ |= {"XDG_CACHE_HOME": scratch, "HF_HOME": constants.HF_HOME}  # no old features
         for name in NETWORKS:
             against_the_bare_model(name, Path(scratch))
-        for count in (80, 800):
+        for count in (64, 640):
             folder = save_photos(Path(scratch, str(count)), count, count)
             wall, peak, _ = run_dalrssc("cluster", folder, "-k2", "--features=dinov2")
             print(f"{count} photos: {wall:.0f} s, {peak:.2f} GiB")

@@ -1,4 +1,5 @@
 import io
+import signal
 import subprocess
 import sys
 import time
@@ -38,6 +39,8 @@ def scores_in(results, protocol="smoke", dataset="digits"):
 def start(*arguments, **options):
     command = [*DALRSSC, *map(str, arguments)]
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell's background jobs ignore Ctrl-C, and so would their children.
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen(command, start_new_session=True, **streams, **options)
 
 

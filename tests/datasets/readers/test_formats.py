@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import re
 import zipfile
 from pathlib import Path
 
@@ -178,6 +179,8 @@ def files(draw):
         return buffer.getvalue(), {}, X
     if kind == "text":
         text = draw(st.sampled_from([libsvm, matrix_market, arff]))(X, y)
+        # In libsvm, a number alone is a sample of zeros.
+        title, note = (re.sub("^2024", "In 2024", line) for line in (title, note))
     else:
         separator = draw(st.sampled_from(",;\t| "))
         decimal = draw(st.sampled_from(".,")) if kind == "csv" else "."
