@@ -9,7 +9,9 @@ from dalrssc_cli.report.tables.summary import summarise
 from tests.helpers import RECORDED
 
 
-@pytest.mark.parametrize(("name", "methods"), [("published", 5), ("as-printed", 5), ("best", 7)])
+@pytest.mark.parametrize(
+    ("name", "methods"), [("published", 5), ("as-printed", 5), ("best", 8), ("pretrained", 4)]
+)
 def test_each_shipped_protocol_is_recorded_whole_with_seed_0(name, methods):
     runs = read_runs(RECORDED / name)
     assert [run.record.dataset for run in runs] == ["coil20", "mnist", "orl"]
