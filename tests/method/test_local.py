@@ -15,6 +15,7 @@ from dalrssc_cli import LRSSC, ClusteringWarning, Exponential, Lp, PublishedLp
 from dalrssc_cli.experiment.metrics import accuracy
 from dalrssc_cli.method.graphs import spectrum
 from dalrssc_cli.method.graphs.cut import normalized_cut, spectral_labels
+from dalrssc_cli.method.numerics import lowest
 from dalrssc_cli.method.numerics.arrays import unit_rows
 from dalrssc_cli.method.numerics.neighbors import largest, most_similar_others
 from dalrssc_cli.method.samples import Samples
@@ -117,7 +118,8 @@ def blob(size, seed=0):
     ],
     ids=["random", "ring", "components", "5 equal", "29 equal", "clique", "bipartite", "long"],
 )
-def test_the_sparse_spectrum_is_lapacks(A):
+def test_the_sparse_spectrum_is_lapacks(A, monkeypatch):
+    monkeypatch.setattr(lowest, "_MOST_IN_CACHE", 480)  # so that about half are reordered
     L = laplacian(A.toarray(), normed=True)
     found = spectrum.laplacian_spectrum(sparse.csr_array(A), 8)
     np.testing.assert_allclose(found.values[:8], np.linalg.eigvalsh(L)[:8], atol=1e-9)

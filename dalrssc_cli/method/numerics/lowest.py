@@ -19,12 +19,21 @@ from dalrssc_cli.method.numerics.parallel import alone, map_blocks
 _MOST_ROUNDS, _MOST_DEGREE = 40, 60
 _MOST_GROWTH = 1e4  # in a round; more would drown the last vectors in the first
 _SINGLE_SUFFICES = 1e-3  # down to this residual
+_MOST_IN_CACHE = 5000  # rows of the vectors
 _PATIENCE, _MOST_IN_FACTOR, _SHIFT = 10, 10**8, 1e-9
 
 
 def lowest_eigenpairs(L: Matrix, count: int, tol: float) -> tuple[Array, Array]:
     """Ascending values and their vectors (n × m): `count` to within `tol`, and any as exact."""
-    L = sparse.csr_array((L.data, *sparse.safely_cast_index_arrays(L)), L.shape)
+    if L.shape[0] <= _MOST_IN_CACHE:
+        return _iterate(L, count, tol)
+    order = reverse_cuthill_mckee(L, symmetric_mode=True)  # neighbours come to lie close in memory
+    values, vectors = _iterate(L[order][:, order], count, tol)
+    return values, vectors[np.argsort(order)]
+
+
+def _iterate(L: Matrix, count: int, tol: float) -> tuple[Array, Array]:
+    L = sparse.csr_array((L.data, *sparse.safely_cast_index_arrays(L)), L.shape, copy=True)
     L.sort_indices()
     size, inverse = L.shape[0], None
     width = min(math.ceil(1.25 * count) + 2, size)
