@@ -17,7 +17,7 @@ from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.download import cache_folder
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.features.images import HOG, ImageFeatures, Scattering
-from dalrssc_cli.features.pretrained import Pretrained
+from dalrssc_cli.features.pretrained import Pretrained, centre_square
 from dalrssc_cli.files import write_atomically
 from dalrssc_cli.memory import require_memory
 from dalrssc_cli.method.numerics.arrays import Array
@@ -51,8 +51,10 @@ def features_of(dataset: Dataset, settings: Settings) -> Any:
     def compute(rows: slice) -> Array:
         if not photos:
             return extractor.transform(dataset.X[rows])
-        opened = partial(photos.open, side=settings.input_size)
-        return extractor.transform(map_blocks(opened, range(rows.start, rows.stop)))
+        side, each = settings.input_size, range(rows.start, rows.stop)
+        # Each is shrunk as it is read, so a block never holds whole photos.
+        squares = map_blocks(lambda row: centre_square(photos.open(row, side), side), each)
+        return extractor.transform(squares)
 
     def path_of(rows: slice) -> Path:
         """Photos go by their content, so that mending one leaves the other blocks valid."""

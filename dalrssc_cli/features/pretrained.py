@@ -18,6 +18,10 @@ _BATCH_PIXELS = 8 * 224**2
 _POOLINGS = {"model": 1, "mean": 1, "grid": 3}  # cells along a side
 
 
+def centre_square(image: Image.Image, side: int) -> Image.Image:
+    return ImageOps.fit(image, (side, side), Image.Resampling.BICUBIC)
+
+
 class Pretrained(ImageFeatures):
     """What a pretrained network sees in each image. It needs the extra `pretrained`.
 
@@ -87,10 +91,9 @@ class Pretrained(ImageFeatures):
             values = values.astype(np.float64) - min(float(values.min()), 0)
             values = (values * (255 / (values.max() or 1))).astype(np.float32)
             planes = [*map(Image.fromarray, values.transpose(2, 0, 1))]
-        size = (self.input_size,) * 2
-        fitted = (ImageOps.fit(plane, size, Image.Resampling.BICUBIC) for plane in planes)
-        square = np.dstack([*map(np.asarray, fitted)])
-        return np.broadcast_to(square.clip(0, 255) / np.float32(255), (*size, 3))
+        side = self.input_size
+        square = np.dstack([np.asarray(centre_square(plane, side)) for plane in planes])
+        return np.broadcast_to(square.clip(0, 255) / np.float32(255), (side, side, 3))
 
     def _describe(self, images: NDArray[Any]) -> NDArray[Any]:
         torch = import_extra("torch", "pretrained")
