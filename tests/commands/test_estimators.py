@@ -118,6 +118,12 @@ def test_a_fault_is_placed_and_loses_no_partition(refusal, fault, expected):
     assert set(row("mine").partition) == {0, 1}
 
 
+def test_a_method_that_holds_much_memory_raises_no_alarm(cli):
+    write("np.held = np.ones(5 * 10**7); __import__('time').sleep(1.1)")
+    assert "Warning" not in cli(*MINE, "--jobs=1").stderr
+    assert set(row("mine").partition) == {0, 1, 2}
+
+
 @pytest.mark.parametrize(
     ("option", "expected"),
     [

@@ -8,6 +8,7 @@ import signal
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import AbstractContextManager
@@ -99,6 +100,8 @@ class LocalWorkers(Workers):
     def _start(self, size: int) -> None:
         self.__exit__()
         self._size, self._folder = size, Path(tempfile.mkdtemp(prefix="dalrssc-"))
+        # loky replaces a worker that grows by 300 MB, as by importing PyTorch. No task is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         self._pool = ProcessPoolExecutor(
             size,
             initializer=_watch,
@@ -137,6 +140,7 @@ def _evaluate_mapped(path: Path, task: Task) -> Outcome:
 
 def _watch(parent: int, folder: Path) -> None:
     """End this worker when the command ends, even by `kill -9`, and note where it crashes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a replacement does not inherit that
     faulthandler.enable(os.open(folder / f"crash-{os.getpid()}", os.O_WRONLY | os.O_CREAT))
 
     def wait_and_exit() -> None:
