@@ -115,6 +115,7 @@ def test_a_one_hot_block_is_the_labels():
     dataset = read(rows, " ")
     np.testing.assert_array_equal(dataset.X, pixels)
     np.testing.assert_array_equal(dataset.labels, classes)
+    assert f"one-hot block from column {X.shape[1] + 1} to column" in " ".join(dataset.notes)
 
 
 def test_numbered_samples_with_a_column_of_calls_each():

@@ -53,8 +53,11 @@ def read_table(name: str, table: Table, options: ReadOptions) -> Dataset:
         roles[unusable[0]] = Role.ASIDE
     for role in Role:
         named = [i for i in having(role) if role != Role.EMPTY or (table.header or {i: ""})[i]]
-        if role.value and named:
-            notes.append(role.value.format(listing(table.names[i] for i in named)))
+        names = [table.names[i] for i in named]
+        if role == Role.LABEL and len(names) > 1:
+            names = [f"the one-hot block from {names[0]} to {names[-1]}"]
+        if role.value and names:
+            notes.append(role.value.format(listing(names)))
     counts = Counter(table.names)
     ids = {
         f"{table.names[i]} ({i + 1})" if counts[table.names[i]] > 1 else table.names[i]: cells
