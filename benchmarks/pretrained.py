@@ -1,22 +1,29 @@
 """Pretrained features against the bare model, and memory as the photos grow tenfold.
 
-python -m benchmarks.pretrained
+    python -m benchmarks.pretrained [FOLDER]
+
+Given a folder of photos with a subfolder for each class, it compares ACC on them instead.
 """
 
 import os
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 import torch
 from huggingface_hub import constants
 from PIL import Image
 from sklearn.datasets import load_sample_images
 from transformers import AutoModel
 
+from benchmarks.auto import measure
 from benchmarks.measuring import print_machine, run_dalrssc, seconds
+from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import extractor_for, features_of
 from dalrssc_cli.datasets.loading import ReadOptions, load
+from dalrssc_cli.method.numerics.arrays import Array
 from dalrssc_cli.method.settings import NETWORKS, Settings
 
 COUNT, ROUNDS = 64, 3
@@ -33,6 +40,21 @@ def save_photos(folder: Path, count: int, seed: int) -> Path:
     return folder
 
 
+def features_and_data(folder: Path, name: str) -> tuple[Array, Dataset]:
+    settings = Settings().changed(features=name)
+    data = load(str(folder), None, ReadOptions(), lambda _: {"": settings})
+    return features_of(data, settings), data
+
+
+def accuracy(folder: Path, scratch: Path) -> None:
+    rows = {}
+    for name in ("raw", *NETWORKS):
+        X, data = features_and_data(folder, name)
+        np.savez(path := scratch / f"{name}.npz", X=X, y=data.classes)
+        rows[name] = measure(path, [])
+    print(pd.DataFrame(rows).T.round(1).to_string())
+
+
 def against_the_bare_model(name: str, scratch: Path) -> None:
     settings, batch = Settings().changed(features=name), torch.randn(8, 3, 224, 224)
     model = AutoModel.from_pretrained(NETWORKS[name]).eval()
@@ -43,7 +65,7 @@ def against_the_bare_model(name: str, scratch: Path) -> None:
             model(batch)
 
     def ours(folder: Path) -> None:
-        features_of(load(str(folder), None, ReadOptions(), lambda _: {"": settings}), settings)
+        features_and_data(folder, name)
 
     extractor_for(settings).fit(np.ones((1, 64)))  # both are loaded and warm
     bare()
@@ -53,13 +75,20 @@ def against_the_bare_model(name: str, scratch: Path) -> None:
     print(f"{name}: {own * each:.0f} ms a photo, bare {theirs * each:.0f} ms: {own / theirs:.2f}×")
 
 
+def time_and_memory(scratch: Path) -> None:
+    os.environ |= {"XDG_CACHE_HOME": str(scratch), "HF_HOME": constants.HF_HOME}  # no old features
+    for name in NETWORKS:
+        against_the_bare_model(name, scratch)
+    for count in (64, 640):
+        folder = save_photos(scratch / str(count), count, count)
+        wall, peak, _ = run_dalrssc("cluster", folder, "-k2", "--features=dinov2")
+        print(f"{count} photos: {wall:.0f} s, {peak:.2f} GiB")
+
+
 if __name__ == "__main__":
     print_machine()
     with TemporaryDirectory() as scratch:
-        os.environ |= {"XDG_CACHE_HOME": scratch, "HF_HOME": constants.HF_HOME}  # no old features
-        for name in NETWORKS:
-            against_the_bare_model(name, Path(scratch))
-        for count in (64, 640):
-            folder = save_photos(Path(scratch, str(count)), count, count)
-            wall, peak, _ = run_dalrssc("cluster", folder, "-k2", "--features=dinov2")
-            print(f"{count} photos: {wall:.0f} s, {peak:.2f} GiB")
+        if len(sys.argv) > 1:
+            accuracy(Path(sys.argv[1]), Path(scratch))
+        else:
+            time_and_memory(Path(scratch))
