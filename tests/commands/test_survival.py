@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 from contextlib import suppress
 
 import psutil
@@ -44,6 +46,15 @@ def test_a_broken_run_resumes_and_leaves_no_worker(cli, unbroken, blow):
     assert_frame_equal(
         scores_in("results").query("partition < 20").reset_index(drop=True), unbroken
     )
+
+
+def test_a_worker_that_starts_after_the_command_was_killed_leaves_quietly():
+    code = (
+        "import os, pathlib, time; from dalrssc_cli.experiment.workers.local import _watch;"
+        "_watch(os.getpid(), pathlib.Path('removed')); time.sleep(30)"  # not its parent's ID
+    )
+    worker = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (worker.returncode, worker.stderr) == (1, "")
 
 
 def test_a_full_disk_loses_nothing(cli, unbroken):

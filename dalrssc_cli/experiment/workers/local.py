@@ -11,7 +11,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -141,7 +141,8 @@ def _evaluate_mapped(path: Path, task: Task) -> Outcome:
 def _watch(parent: int, folder: Path) -> None:
     """End this worker when the command ends, even by `kill -9`, and note where it crashes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a replacement does not inherit that
-    faulthandler.enable(os.open(folder / f"crash-{os.getpid()}", os.O_WRONLY | os.O_CREAT))
+    with suppress(FileNotFoundError):  # the command is dead, and another worker has cleaned up
+        faulthandler.enable(os.open(folder / f"crash-{os.getpid()}", os.O_WRONLY | os.O_CREAT))
 
     def wait_and_exit() -> None:
         while os.getppid() == parent and psutil.pid_exists(parent):
