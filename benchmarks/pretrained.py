@@ -64,13 +64,11 @@ def against_the_bare_model(name: str, scratch: Path) -> None:
         for _ in range(COUNT // len(batch)):
             model(batch)
 
-    def ours(folder: Path) -> None:
-        features_and_data(folder, name)
-
     extractor_for(settings).fit(np.ones((1, 64)))  # both are loaded and warm
     bare()
     folders = [save_photos(scratch / f"{name}{i}", COUNT, i) for i in range(ROUNDS)]
-    theirs, own = np.sum([(seconds(bare), seconds(ours, folder)) for folder in folders], axis=0)
+    rounds = [(seconds(bare), seconds(features_and_data, folder, name)) for folder in folders]
+    theirs, own = np.sum(rounds, axis=0)
     each = 1000 / COUNT / ROUNDS
     print(f"{name}: {own * each:.0f} ms a photo, bare {theirs * each:.0f} ms: {own / theirs:.2f}×")
 
