@@ -17,10 +17,9 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.metrics.cluster import contingency_matrix
 
 from dalrssc_cli import LRSSC, AutoLRSSC
-from dalrssc_cli.method.fit import fit
-from dalrssc_cli.method.samples import Samples, learn_whitening
-from dalrssc_cli.method.settings import Settings
-from dalrssc_cli.protocols.protocol import BASELINES, load_protocol
+from dalrssc_cli.methods.prepare import Prepared
+from dalrssc_cli.methods.settings import Settings
+from dalrssc_cli.protocols.protocol import load_protocol
 
 
 def is_right(y: Any, labels: Any) -> Any:
@@ -38,11 +37,11 @@ def measure(path: Path, options: list[str]) -> dict[str, float]:
     k = int(y.max()) + 1
     if "--estimate-k" in options:
         return {"k": k} | {m.__name__: m(None).fit(X).n_clusters_ for m in (LRSSC, AutoLRSSC)}
-    others = {name: Settings().changed(algorithm=name) for name in BASELINES}
+    others = {name: Settings.checked({"algorithm": name}) for name in ("kmeans", "knn-spectral")}
     if "--motion" in options:
         others["motion"] = load_protocol("motion").methods("*")["h"]
     labels = {
-        name: fit(Samples(learn_whitening(X, s)(X), np.float64), k, s, 0).labels
+        name: Prepared(X, s.preparation, np.float64).fit(s.method, k, 0).labels
         for name, s in others.items()
     }
     auto = AutoLRSSC(k).fit(X)

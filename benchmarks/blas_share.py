@@ -10,17 +10,16 @@ from tempfile import TemporaryDirectory
 from threadpoolctl import threadpool_limits
 
 from benchmarks.speed import METHODS, first_partition
-from dalrssc_cli.method.fit import fit
-from dalrssc_cli.method.numerics.arrays import Array
-from dalrssc_cli.method.samples import PRECISIONS, Samples
+from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.core.samples import PRECISIONS, Samples
 
 _NATIVE_LIBRARY = r"(blas|lapack|mkl)[^;()]*\.so"  # and not the name of this file
 
 
 def profiled(X: Array, precision: str) -> None:
     samples = Samples(X, PRECISIONS[precision])
-    for settings in METHODS.values():
-        fit(samples, 20, settings, 0)
+    for method in METHODS.values():
+        method.fit(samples, 20, 0)
 
 
 def report(precision: str) -> None:

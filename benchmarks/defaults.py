@@ -13,39 +13,47 @@ from pathlib import Path
 import pandas as pd
 
 from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-from dalrssc_cli.experiment.partitions import Partition, Stream
-from dalrssc_cli.experiment.task import Task, Workload
+from dalrssc_cli.experiment.partitions import Stream
+from dalrssc_cli.experiment.problems import Repeats
+from dalrssc_cli.experiment.task import JobMaker
 from dalrssc_cli.experiment.workers.local import LocalWorkers
-from dalrssc_cli.method.settings import DEFAULTS, Settings
-from dalrssc_cli.protocols.protocol import BASELINES, Methods
+from dalrssc_cli.methods.lrssc.method import LRSSCMethod
+from dalrssc_cli.methods.settings import Rows, Settings
 
 FILES = ("Yale_32x32.mat", "YaleB_32x32.mat", "UMIST.mat", "USPS_1854.mat")
 
 
-def candidates() -> Methods:
+def candidates() -> Rows:
     penalties = [(30, 1.5), (10, 1.2), (0.2, 1), (0.7, 1.5)]
     return {
         f"δ={delta} n={n} λ={lam} μ0={mu0} d={d}": Settings(
-            delta=delta, n=n, low_rank_weight=lam, mu0=mu0, subspace_dim=d
+            LRSSCMethod(delta=delta, n=n, low_rank_weight=lam, mu0=mu0, subspace_dim=d)
         )
         for (delta, n), (lam, mu0), d in product(penalties, [(0, 3), (0.1, 2), (0.5, 3)], (4, 6, 9))
     }
 
 
-def contenders() -> Methods:
-    return {"LRSSC": DEFAULTS} | {name: Settings(algorithm=name) for name in BASELINES}
+def contenders() -> Rows:
+    others = {name: Settings.checked({"algorithm": name}) for name in ("kmeans", "knn-spectral")}
+    return {"LRSSC": Settings(LRSSCMethod.untuned())} | others
 
 
-def accuracies(folder: Path, methods: Methods, stream: Stream, partitions: int) -> pd.DataFrame:
+def accuracies(folder: Path, methods: Rows, stream: Stream, partitions: int) -> pd.DataFrame:
     """Mean in-sample ACC on 70 % of each data set, or about 1000 samples: methods × data sets."""
     names = ("orl", "coil20", "mnist", "digits", *(str(folder / file) for file in FILES))
     precision = "single" if stream is Stream.TUNING else "double"
-    tasks = [Task(Partition(0, stream, i), methods, precision) for i in range(partitions)]
+    maker = JobMaker(methods.values(), precision)
     with LocalWorkers(None) as workers:
         scores = pd.DataFrame(
             {"dataset": data.name, "method": score.method, "acc": 100 * score.acc}
             for data in load_labelled(names, None, ReadOptions())
-            for outcome in workers.run(Workload.of(data, [Settings()]), tasks)
+            for outcome in workers.run(
+                (
+                    maker.job([Repeats(data).problem(0, stream, i)], methods)
+                    for i in range(partitions)
+                ),
+                partitions,
+            )
             for score in outcome.scores
             if score.split == "in"
         )

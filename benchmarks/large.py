@@ -22,23 +22,24 @@ from sklearn.preprocessing import normalize
 
 from benchmarks.measuring import print_machine, run_dalrssc, seconds
 from dalrssc_cli import LRSSC, Whitening
+from dalrssc_cli.core.numerics.neighbors import most_similar_others
+from dalrssc_cli.core.numerics.parallel import blocks, map_blocks, showing
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.datasets.named import load_named
 from dalrssc_cli.experiment.metrics import METRICS
-from dalrssc_cli.method.estimator import KEYS
-from dalrssc_cli.method.numerics.neighbors import most_similar_others
-from dalrssc_cli.method.numerics.parallel import blocks, map_blocks, showing
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.methods.lrssc.estimator import KEYS
+from dalrssc_cli.methods.settings import Preparation
 from dalrssc_cli.protocols.protocol import load_protocol
 
-MODEL = LRSSC(10, **load_protocol("best").methods("mnist-full")["h"].pick(KEYS))
+ROW = load_protocol("best").methods("mnist-full")["h"]
+MODEL = LRSSC(10, **{key: ROW[key] for key in KEYS})
 
 
 @cache
 def mnist(power: float = 0.5) -> tuple[Any, Any]:
     """70,000 × 300, with the test images last."""
     data = load_named("mnist-full", None)
-    X = features_of(data, Settings(features="scattering"))
+    X = features_of(data, Preparation(features="scattering"))
     whitening = Whitening(power, n_components=300, center=False)
     whitening.fit(X[np.random.default_rng(0).permutation(len(X))[:3000]])
     return normalize(whitening.transform(X)), data.classes

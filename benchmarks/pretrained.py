@@ -20,11 +20,11 @@ from transformers import AutoModel
 
 from benchmarks.auto import measure
 from benchmarks.measuring import print_machine, run_dalrssc, seconds
+from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import extractor_for, features_of
 from dalrssc_cli.datasets.loading import ReadOptions, load
-from dalrssc_cli.method.numerics.arrays import Array
-from dalrssc_cli.method.settings import NETWORKS, Settings
+from dalrssc_cli.methods.settings import NETWORKS, Preparation, Settings
 
 COUNT, ROUNDS = 64, 3
 
@@ -41,9 +41,9 @@ def save_photos(folder: Path, count: int, seed: int) -> Path:
 
 
 def features_and_data(folder: Path, name: str) -> tuple[Array, Dataset]:
-    settings = Settings().changed(features=name)
+    settings = Settings.checked({"features": name})
     data = load(str(folder), None, ReadOptions(), lambda _: {"": settings})
-    return features_of(data, settings), data
+    return features_of(data, settings.preparation), data
 
 
 def accuracy(folder: Path, scratch: Path) -> None:
@@ -56,7 +56,7 @@ def accuracy(folder: Path, scratch: Path) -> None:
 
 
 def against_the_bare_model(name: str, scratch: Path) -> None:
-    settings, batch = Settings().changed(features=name), torch.randn(8, 3, 224, 224)
+    preparation, batch = Preparation(features=name), torch.randn(8, 3, 224, 224)
     model = AutoModel.from_pretrained(NETWORKS[name]).eval()
 
     @torch.inference_mode()
@@ -64,7 +64,7 @@ def against_the_bare_model(name: str, scratch: Path) -> None:
         for _ in range(COUNT // len(batch)):
             model(batch)
 
-    extractor_for(settings).fit(np.ones((1, 64)))  # both are loaded and warm
+    extractor_for(preparation).fit(np.ones((1, 64)))  # both are loaded and warm
     bare()
     folders = [save_photos(scratch / f"{name}{i}", COUNT, i) for i in range(ROUNDS)]
     rounds = [(seconds(bare), seconds(features_and_data, folder, name)) for folder in folders]

@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import print_machine, seconds
 from dalrssc_cli import LRSSC
+from dalrssc_cli.core.samples import PRECISIONS
 from dalrssc_cli.datasets.named import load_named
-from dalrssc_cli.method.samples import PRECISIONS
 
 if __name__ == "__main__":
     print_machine()

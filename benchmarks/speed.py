@@ -15,18 +15,18 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measuring import print_machine, seconds
 from benchmarks.textbook import textbook_solve
 from dalrssc_cli import Exponential, Lp
+from dalrssc_cli.core.clustering import cluster_graph
+from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.core.samples import PRECISIONS, Samples
 from dalrssc_cli.datasets.named import load_named
 from dalrssc_cli.experiment.partitions import Partition, Stream
-from dalrssc_cli.method.clustering import cluster
-from dalrssc_cli.method.fit import fit
-from dalrssc_cli.method.numerics.arrays import Array
-from dalrssc_cli.method.penalties import make_penalty
-from dalrssc_cli.method.samples import PRECISIONS, Samples
-from dalrssc_cli.method.settings import Settings
-from dalrssc_cli.method.solvers.admm import solve
+from dalrssc_cli.methods.lrssc.admm import solve
+from dalrssc_cli.methods.lrssc.method import LRSSCMethod
+from dalrssc_cli.methods.lrssc.penalties import make_penalty
 from dalrssc_cli.protocols.protocol import load_protocol
 
-METHODS = load_protocol("published").select("coil20", ())
+ROWS = load_protocol("published").select("coil20", ())
+METHODS = {name: row.method for name, row in ROWS.items()}
 
 
 def fastest(contenders: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
@@ -36,18 +36,18 @@ def fastest(contenders: dict[str, Callable[[], object]], rounds: int) -> dict[st
 
 def first_partition() -> Array:
     data = load_named("coil20", None)
-    rows, _ = Partition(0, Stream.REPORTED, 0).rows(data.classes, METHODS["h"])
+    rows, _ = Partition(0, Stream.REPORTED, 0).rows(data.classes, ROWS["h"].split)
     return data.X[rows]
 
 
-def fast_fit(samples: Samples, settings: Settings) -> None:
+def fast_fit(samples: Samples, method: LRSSCMethod) -> None:
     samples.solved.clear()  # or a later round would reuse the solve
-    fit(samples, 20, settings, 0)
+    method.fit(samples, 20, 0)
 
 
-def textbook_fit(X: Array, samples: Samples, settings: Settings) -> None:
-    C, _ = textbook_solve(X, make_penalty(settings), settings)
-    cluster(samples, C, 20, settings, 0)
+def textbook_fit(X: Array, samples: Samples, method: LRSSCMethod) -> None:
+    C, _ = textbook_solve(X, make_penalty(method), method)
+    cluster_graph(samples, method.graph(C), 20, method.cut, method.fit_assigner, 0)
 
 
 def five_fits(X: Array) -> None:
@@ -55,12 +55,10 @@ def five_fits(X: Array) -> None:
     total = Counter(
         {name: seconds(lambda t: Samples(X, t).gram, t) for name, t in PRECISIONS.items()}
     )
-    for method, settings in METHODS.items():
-        fits = {name: partial(fast_fit, samples, settings) for name, samples in prepared.items()}
-        own = fastest(
-            {"textbook": partial(textbook_fit, X, prepared["double"], settings)} | fits, 3
-        )
-        print(f"{method:5}", *(f"{name} {time:5.2f} s " for name, time in own.items()), flush=True)
+    for row, method in METHODS.items():
+        fits = {name: partial(fast_fit, samples, method) for name, samples in prepared.items()}
+        own = fastest({"textbook": partial(textbook_fit, X, prepared["double"], method)} | fits, 3)
+        print(f"{row:5}", *(f"{name} {time:5.2f} s " for name, time in own.items()), flush=True)
         total.update(own)
     for name, time in total.items():
         print(f"{name}: {time:.1f} s, {total['textbook'] / time:.2f} times the textbook's speed")
@@ -68,7 +66,7 @@ def five_fits(X: Array) -> None:
 
 def h_against_l1(X: Array) -> None:
     gram = Samples(X, np.float64).gram
-    options = Settings(low_rank_weight=0.3, mu0=3, max_iter=10, tol=0)
+    options = LRSSCMethod(low_rank_weight=0.3, mu0=3, max_iter=10, tol=0)
     penalties = {"h": Exponential(30, 1.5), "l1": Lp(1)}
     times = fastest({name: partial(solve, gram, p, options) for name, p in penalties.items()}, 5)
     h, l1 = (time / options.max_iter for time in times.values())

@@ -5,12 +5,14 @@ It is the baseline of the speed benchmark, and the tests' oracle for the fast so
 
 import numpy as np
 
-from dalrssc_cli.method.numerics.arrays import Array
-from dalrssc_cli.method.penalties import Penalty
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
+from dalrssc_cli.methods.lrssc.penalties import Penalty
 
 
-def textbook_solve(samples: Array, penalty: Penalty, settings: Settings) -> tuple[Array, int]:
+def textbook_solve(
+    samples: Array, penalty: Penalty, settings: LRSSCParameters
+) -> tuple[Array, int]:
     """C (N × N) for `samples` (N × D), and the number of iterations."""
     X = samples.T / np.linalg.norm(samples.astype(float), axis=1)
     gram, identity = X.T @ X, np.eye(len(samples))

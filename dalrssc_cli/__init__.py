@@ -7,15 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dalrssc_cli.core.diagnostics import ClusteringWarning
     from dalrssc_cli.features.images import HOG, Scattering
     from dalrssc_cli.features.pretrained import Pretrained
     from dalrssc_cli.features.whitening import Whitening
-    from dalrssc_cli.method.auto.estimator import AutoLRSSC
-    from dalrssc_cli.method.diagnostics import ClusteringWarning
-    from dalrssc_cli.method.estimator import LRSSC
-    from dalrssc_cli.method.penalties import Exponential, Lp, PublishedLp
+    from dalrssc_cli.methods.auto.estimator import AutoLRSSC
+    from dalrssc_cli.methods.lrssc.estimator import LRSSC
+    from dalrssc_cli.methods.lrssc.penalties import Exponential, Lp, PublishedLp
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "HOG",
     "LRSSC",
@@ -31,13 +31,13 @@ __all__ = [
 
 # Imported on first use, so that `dalrssc --help` does not wait for the numerics.
 _MODULES = {
-    "LRSSC": "method.estimator",
-    "AutoLRSSC": "method.auto.estimator",
+    "LRSSC": "methods.lrssc.estimator",
+    "AutoLRSSC": "methods.auto.estimator",
     "Pretrained": "features.pretrained",
-    "ClusteringWarning": "method.diagnostics",
-    "Exponential": "method.penalties",
-    "Lp": "method.penalties",
-    "PublishedLp": "method.penalties",
+    "ClusteringWarning": "core.diagnostics",
+    "Exponential": "methods.lrssc.penalties",
+    "Lp": "methods.lrssc.penalties",
+    "PublishedLp": "methods.lrssc.penalties",
     "HOG": "features.images",
     "Scattering": "features.images",
     "Whitening": "features.whitening",

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from dalrssc_cli.methods.settings import Settings
+
 ROOT = Path(__file__).parent.parent
 RECORDED = ROOT / "results" / "recorded"
 DALRSSC = [sys.executable, "-m", "dalrssc_cli"]
@@ -27,8 +29,20 @@ def subspaces(k=3, each=20, dim=3, features=20, noise=0.0, seed=0):
     return X, np.repeat(np.arange(k), each)
 
 
+def settings(**values):
+    return Settings.checked(values)
+
+
 def frame(text):
     return pd.read_csv(io.StringIO(text))
+
+
+def assert_same_table(table, released):
+    """Equal to expected/RELEASED.csv in its scores and tests. Later releases add columns."""
+    expected = pd.read_csv(f"expected/{released}.csv")
+    # With so few partitions no test can reject, which these releases showed as stars.
+    columns = expected.columns.drop("starred", errors="ignore")
+    pd.testing.assert_frame_equal(table[columns], expected[columns], rtol=1e-4)
 
 
 def scores_in(results, protocol="smoke", dataset="digits"):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dalrssc_cli.experiment.store import read_runs
+from dalrssc_cli.experiment.run_file import read_runs
 from dalrssc_cli.protocols.protocol import load_protocol
 from dalrssc_cli.report.tables.comparison import MISPRINT, compare
 from dalrssc_cli.report.tables.summary import summarise

@@ -48,6 +48,8 @@ def audit(
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.audit import audit_name, audited_methods
     from dalrssc_cli.experiment.plan import Plan
+    from dalrssc_cli.experiment.problems import Repeats
+    from dalrssc_cli.experiment.rows import Selection
     from dalrssc_cli.experiment.runner import complete_all
     from dalrssc_cli.protocols.protocol import load_protocol
     from dalrssc_cli.report.tables.effects import audit_table
@@ -71,7 +73,8 @@ def audit(
         offered = audited_methods(start.methods(data.name), other)
         name = audit_name(start.name, target.name)
         shipped = start.shipped, target.shipped
-        plans.append(Plan(name, data, offered, wanted, partitions, seed, precision, shipped))
+        selection = Selection(offered, wanted, frozenset(start.listed(data.name)))
+        plans.append(Plan(name, Repeats(data), selection, partitions, seed, precision, shipped))
     with options.open_workers(jobs, scheduler) as workers:
         runs = complete_all(plans, results_dir, workers)
     show_tables([audit_table(runs)], format_name, output)

@@ -7,13 +7,15 @@ import click
 
 from dalrssc_cli.commands import model_options, options, sections
 from dalrssc_cli.commands.output import check_outputs, emit
+from dalrssc_cli.core.cluster_range import cluster_count
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method.settings import MAX_FIT_SAMPLES, Settings, cluster_counts
+from dalrssc_cli.methods import registry
+from dalrssc_cli.methods.settings import MAX_FIT_SAMPLES, Settings
 
 if TYPE_CHECKING:
+    from dalrssc_cli.core.clustering import Clustering
+    from dalrssc_cli.core.numerics.arrays import Array
     from dalrssc_cli.datasets.dataset import Dataset
-    from dalrssc_cli.method.clustering import Fit
-    from dalrssc_cli.method.numerics.arrays import Array
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _rare = partial(click.option, cls=sections.Option, section="Less often needed")
@@ -23,6 +25,15 @@ _rare = partial(click.option, cls=sections.Option, section="Less often needed")
 @click.argument("file")
 @click.option("-k", "--clusters", "k", type=options.COUNT, help="How many.  [default: estimated]")
 @click.option("--auto", is_flag=True, help="Let many settings vote, and add a column 'confidence'.")
+@click.option(
+    "--method",
+    metavar="NAME",
+    help=f"{', '.join(registry.built_in())}, or a row of the --protocol. Add --help for its "
+    "parameters.  [default: lrssc, or the protocol's first row]",
+)
+@click.option(
+    "--param", "params", multiple=True, metavar="KEY=VALUE", help="The method's parameter."
+)
 @model_options.common
 @options.protocol("Take the settings from a protocol, such as motion; options override it.", None)
 @options.output
@@ -41,7 +52,6 @@ _rare = partial(click.option, cls=sections.Option, section="Less often needed")
     default=MAX_FIT_SAMPLES.default,
     help=MAX_FIT_SAMPLES.help,
 )
-@_rare("--method", metavar="NAME", help="The protocol's method.  [default: its first]")
 @_rare("--like", metavar="NAME", help="The protocol's data set whose settings to take.")
 @options.data_dir
 def cluster(
@@ -57,6 +67,7 @@ def cluster(
     max_clusters: int | None,
     max_fit_samples: int,
     method: str | None,
+    params: tuple[str, ...],
     like: str | None,
     data_dir: Path | None,
     **rest: Any,
@@ -82,17 +93,18 @@ def cluster(
         raise click.UsageError(
             f"--plot takes a file name that ends in {', '.join(_PLOT_SUFFIXES)}."
         )
-    if (method or like) and not protocol:
-        raise click.UsageError("--method and --like pick an entry of a --protocol. Name one.")
+    if like and not protocol:
+        raise click.UsageError("--like picks an entry of a --protocol. Name one.")
     if auto and method:
         raise click.UsageError("--auto is a method of its own. Give it or --method, not both.")
     if k and (min_clusters or max_clusters):
         raise click.UsageError("--min-clusters and --max-clusters bound an estimate. Drop -k.")
     check_outputs(output, plot, data=(file, rest["labels"]), protocols=[protocol])
     values = {key: rest.pop(key) for key in model_options.KEYS}
-    if auto:
-        method = values["algorithm"] = "auto"
-    settings_on = cache(partial(_settings, values, protocol, method, like))
+    given = {key: value for key, value in values.items() if model_options.was_given(key)}
+    settings_on = cache(
+        partial(_settings, given, params, protocol, "auto" if auto else method, like)
+    )
     dataset = load(file, data_dir, ReadOptions(**rest), lambda name: {"": settings_on(name)})
 
     counts = k, min_clusters, max_clusters
@@ -107,34 +119,55 @@ def cluster(
 
 
 def _settings(
-    values: dict[str, Any], protocol: str | None, method: str | None, like: str | None, dataset: str
+    given: dict[str, Any],
+    params: tuple[str, ...],
+    protocol: str | None,
+    method: str | None,
+    like: str | None,
+    dataset: str,
 ) -> Settings:
-    from dalrssc_cli.console import note
-    from dalrssc_cli.protocols.protocol import BASELINES, load_protocol
+    from dalrssc_cli.experiment.rows import params_by_row
 
-    given = {key: values[key] for key in model_options.KEYS if model_options.was_given(key)}
-    if protocol:
-        chosen = load_protocol(protocol)
-        entry = chosen.entry_for(like, dataset)
-        name, base = next(iter(chosen.select(entry, (method,) if method else ()).items()))
-        where = "" if entry == "*" else f" on {entry}"
-        note(f"Settings: {name}{where}, from the protocol {chosen.name}.")
-        values = vars(base) | given
+    name, base = _starting_row(protocol, method, like, dataset)
+    typed = params_by_row(params, (name,), []).get(name, {})
     try:
-        settings = Settings.checked(values)
+        settings = base.changed({key: given[key] for key in given if base.takes(key)})
     except UserError as error:
         raise UserError(model_options.with_option_names(str(error))) from error
-    if settings.algorithm in BASELINES:
-        raise UserError(f"{settings.algorithm} is a baseline for `reproduce`. Choose another.")
-    for key in sorted(given):
-        is_local_zero = key == "low_rank_weight" and settings.uses("solver")  # it asks for that
-        if (other := settings.overruled_by(key)) and not is_local_zero:
-            cause = f"{model_options.flag(other)} {vars(settings)[other]}"
-            raise UserError(
-                f"{model_options.flag(key)} has no effect with "
-                f"{cause.replace('--algorithm ', '--')}. Change one."
-            )
+    settings = settings.changed(typed, "--param ")
+    for key in sorted(given | typed):
+        if key == "low_rank_weight" and settings.takes("solver"):  # solver=local asks for its 0
+            continue
+        if other := settings.overruled_by(key):
+            cause = f"{model_options.flag(other)} {settings[other]}"
+            cause = cause.replace("--algorithm auto", "--auto").replace("--algorithm", "--method")
+            raise UserError(f"{model_options.flag(key)} has no effect with {cause}. Change one.")
     return settings
+
+
+def _starting_row(
+    protocol: str | None, method: str | None, like: str | None, dataset: str
+) -> tuple[str, Settings]:
+    from dalrssc_cli.console import note
+    from dalrssc_cli.protocols.protocol import load_protocol
+
+    if not protocol:
+        if (name := method or registry.DEFAULT) not in registry.built_in():
+            raise UserError(
+                f"There is no method {name!r}. Choose from {', '.join(registry.built_in())}, or "
+                "name the --protocol that has such a row."
+            )
+        return name, Settings(registry.method_class(name).untuned())
+    chosen = load_protocol(protocol)
+    entry = chosen.entry_for(like, dataset)
+    name, base = next(iter(chosen.select(entry, (method,) if method else ()).items()))
+    if method not in (None, name):
+        raise UserError(f"cluster runs one method. Choose from {', '.join(chosen.methods(entry))}.")
+    if reason := base.method.why_not_runnable:
+        raise UserError(f"cluster cannot run the row {name}: {reason}. Choose another --method.")
+    where = "" if entry == "*" else f" on {entry}"
+    note(f"Settings: {name}{where}, from the protocol {chosen.name}.")
+    return name, base
 
 
 def _fit(
@@ -142,35 +175,33 @@ def _fit(
     counts: tuple[int | None, int | None, int | None],
     settings: Settings,
     precision: str,
-    most: int,
+    max_fit_samples: int,
     seed: int,
-) -> "tuple[Fit, Array]":
-    import numpy as np
-
+) -> "tuple[Clustering, Array]":
     from dalrssc_cli.console import note, progress
+    from dalrssc_cli.core.diagnostics import EmptyGraphWarning
+    from dalrssc_cli.core.numerics.parallel import showing
+    from dalrssc_cli.core.samples import PRECISIONS
     from dalrssc_cli.datasets.feature_cache import features_of
-    from dalrssc_cli.method.diagnostics import EmptyGraphWarning
-    from dalrssc_cli.method.numerics.parallel import showing
-    from dalrssc_cli.method.samples import PRECISIONS, learn_whitening
-    from dalrssc_cli.method.whole import fit_whole
+    from dalrssc_cli.methods.fit_dataset import fit_dataset
 
-    X = features_of(dataset, settings)
-    X = learn_whitening(X[np.random.default_rng(seed).permutation(X.shape[0])[:most]], settings)(X)
+    X = features_of(dataset, settings.preparation)
     with warnings.catch_warnings(), showing(progress):
         warnings.simplefilter("error", EmptyGraphWarning)
         warnings.showwarning = lambda message, *_, **__: note(
             f"Note: {model_options.with_option_names(str(message))}"
         )
         try:
-            k = cluster_counts(*counts)
-            return fit_whole(X, k, settings, PRECISIONS[precision], most, seed)[:2]
+            k, dtype = cluster_count(*counts), PRECISIONS[precision]
+            found, prepared = fit_dataset(X, k, settings, dtype, max_fit_samples, seed)
         except (ValueError, MemoryError, EmptyGraphWarning) as error:
             raise UserError(model_options.with_option_names(str(error))) from error
+    return found, prepared.fitted
 
 
-def _describe(dataset: "Dataset", found: "Fit", k: int | None) -> None:
+def _describe(dataset: "Dataset", found: "Clustering", k: int | None) -> None:
     from dalrssc_cli.console import counted, note
-    from dalrssc_cli.experiment.metrics import METRICS
+    from dalrssc_cli.experiment.metrics import METRICS, PAPER_METRICS
 
     count = found.labels.max() + 1
     if k is None:
@@ -178,12 +209,12 @@ def _describe(dataset: "Dataset", found: "Fit", k: int | None) -> None:
             f"Estimated k = {count} from the Laplacian's eigengap. That is a rough "
             "guide: look at --plot, and give -k if you know it."
         )
-    how = f"in {counted(found.iterations, 'iteration')}"
+    how = f" in {counted(found.iterations, 'iteration')}" if found.iterations else ""
     if found.confidence is not None:
         mean = found.confidence.mean()
-        how = f"by a vote of {found.members} members, with a mean confidence of {mean:.2f}"
-    note(f"Found {counted(count, 'cluster')} {how}.")
+        how = f" by a vote of {found.members} members, with a mean confidence of {mean:.2f}"
+    note(f"Found {counted(count, 'cluster')}{how}.")
     if dataset.labels is not None and (classes := dataset.labelled().classes).size:
         labels = found.labels if dataset.unlabelled is None else found.labels[~dataset.unlabelled]
-        scores = (f"{name.upper()} {100 * f(classes, labels):.1f}" for name, f in METRICS.items())
+        scores = (f"{m.upper()} {100 * METRICS[m](classes, labels):.1f}" for m in PAPER_METRICS)
         note(f"Against the true labels, in percent: {', '.join(scores)}")

@@ -8,16 +8,20 @@ from click.core import ParameterSource
 
 from dalrssc_cli.commands.options import together
 from dalrssc_cli.commands.sections import Option
-from dalrssc_cli.method.setting import Stage, number
-from dalrssc_cli.method.settings import DEFAULTS, TABLE, keys_of
+from dalrssc_cli.methods.lrssc.parameters import DEFAULTS
+from dalrssc_cli.methods.parameter import Stage, number
+from dalrssc_cli.methods.settings import Preparation
 
-KEYS = keys_of(Stage.FEATURES, Stage.PENALTY, Stage.SOLVE, Stage.CLUSTER)
+_PARAMETERS = Preparation.declared() | DEFAULTS.declared()
+_VALUES = Preparation().values() | DEFAULTS.values()
+KEYS = tuple(_PARAMETERS)
 _COMMON = ("features", "solver")
 _SECTIONS = {
     Stage.FEATURES: "Features",
     Stage.PENALTY: "The penalty",
     Stage.SOLVE: "The solver",
-    Stage.CLUSTER: "The graph and its cut",
+    Stage.CUT: "The graph and its cut",
+    Stage.ASSIGN: "The graph and its cut",
 }
 
 
@@ -26,17 +30,17 @@ def flag(key: str) -> str:
 
 
 def _option(key: str) -> Any:
-    setting, flags = TABLE[key], flag(key)
-    if setting.kind is bool:
-        flags += f"/--{setting.off or f'no-{flags[2:]}'}"
-    kind = click.Choice(setting.choices) if setting.choices else setting.kind
+    declared, flags = _PARAMETERS[key], flag(key)
+    if declared.kind is bool:
+        flags += f"/--{declared.off or f'no-{flags[2:]}'}"
+    kind = click.Choice(declared.choices) if declared.choices else declared.kind
     return click.option(
         flags,
         cls=Option,
-        section="Options" if key in _COMMON else _SECTIONS[setting.stage],
+        section="Options" if key in _COMMON else _SECTIONS[declared.stage],
         type=number if kind is float else kind,
-        default=str(getattr(DEFAULTS, key)) if kind is float else getattr(DEFAULTS, key),
-        help=setting.help,
+        default=str(_VALUES[key]) if kind is float else _VALUES[key],
+        help=declared.help,
     )
 
 
@@ -53,4 +57,4 @@ def with_option_names(message: str) -> str:
     sizes = "max_fit_samples", "n_clusters", "min_clusters", "max_clusters"
     names = [key for key in (*KEYS, *sizes) if not key.isalpha()]
     pattern = rf"\b({'|'.join(names)}|solver(?==))\b(=?)"
-    return re.sub(pattern, lambda found: flag(found[1]) + " " * len(found[2]), message)
+    return re.sub(pattern, lambda found: flag(found[1]) + found[2].replace("=", " "), message)

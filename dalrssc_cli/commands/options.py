@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dalrssc_cli.commands import sections
-from dalrssc_cli.method.settings import MOST_PARTITIONS
+from dalrssc_cli.methods import registry
+from dalrssc_cli.methods.settings import MAX_PARTITIONS
 
 if TYPE_CHECKING:
     from dalrssc_cli.experiment.workers.local import Workers
@@ -18,7 +19,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
 COUNT = click.IntRange(min=1)
 SEED = click.IntRange(0, 2**32 - 1)
-PARTITIONS = click.IntRange(1, MOST_PARTITIONS)
+PARTITIONS = click.IntRange(1, MAX_PARTITIONS)
 COUNT.name = SEED.name = PARTITIONS.name = (
     "integer"  # in help and errors, for click's "integer range"
 )
@@ -88,8 +89,26 @@ methods = click.option(
     "methods",
     multiple=True,
     metavar="NAME",
-    help="h, l1, l2/3, l1/2 or l0; our auto; scikit-learn's kmeans or knn-spectral. Repeat it "
-    "for several.  [default: the first five]",
+    help=f"A row of the protocol, such as h or l1/2; {', '.join(registry.built_in())}; or all. "
+    "Repeat it for several, and add --help for its parameters.  [default: the protocol's rows]",
+)
+own_rows = together(
+    click.option(
+        "--estimator",
+        "estimators",
+        multiple=True,
+        metavar="NAME=CODE",
+        help="Your own method as a row: mine=my_method.py:MyClusterer, or mine=module:name.",
+    ),
+    click.option(
+        "--param", "params", multiple=True, metavar="NAME.KEY=VALUE", help="A row's parameter."
+    ),
+    click.option(
+        "--time-limit",
+        type=click.FloatRange(0, 1e6, min_open=True),
+        metavar="SECONDS",
+        help="Stop if one fit of an --estimator takes longer.",
+    ),
 )
 workers = together(
     click.option(
@@ -147,7 +166,7 @@ def protocol(help_text: str, default: str | None = "published") -> Callable[[Any
 
 
 def open_workers(jobs: int | None, scheduler: str | None) -> "Workers":
-    from dalrssc_cli.experiment.workers.cluster import DaskWorkers
+    from dalrssc_cli.experiment.workers.dask import DaskWorkers
     from dalrssc_cli.experiment.workers.local import LocalWorkers
 
     if scheduler and jobs:

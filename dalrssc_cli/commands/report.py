@@ -39,7 +39,8 @@ def report(
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.datasets.named import is_at_hand
     from dalrssc_cli.experiment.examples import example_of
-    from dalrssc_cli.experiment.stored import find_audits, find_runs, methods_among
+    from dalrssc_cli.experiment.find_runs import find_audits, find_runs, methods_among
+    from dalrssc_cli.experiment.problems import Repeats
     from dalrssc_cli.report.page import write_report
     from dalrssc_cli.report.tables.summary import in_order
 
@@ -49,6 +50,6 @@ def report(
     given = (*names, *datasets), data_dir, ReadOptions(**reading), methods_among(runs)
     data = {dataset.name: dataset for dataset in load_labelled(*given)}
     examples = [
-        example_of(r.record, data[r.record.dataset]) for r in runs if r.record.dataset in data
+        example_of(r, Repeats(data[r.record.dataset])) for r in runs if r.record.dataset in data
     ]
     click.echo(write_report(output, runs, audits, [e for e in examples if e], test, reference))

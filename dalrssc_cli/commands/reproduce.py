@@ -1,3 +1,4 @@
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +14,7 @@ from dalrssc_cli.commands.output import show_tables
     "several.  [default: all]"
 )
 @options.methods
-@click.option(
-    "--estimator",
-    "estimators",
-    multiple=True,
-    metavar="NAME=CODE",
-    help="Your own method as a row: mine=my_method.py:MyClusterer, or mine=package.module:name.",
-)
-@click.option(
-    "--param", "params", multiple=True, metavar="NAME.KEY=VALUE", help="An estimator's parameter."
-)
+@options.own_rows
 @click.option(
     "--redo", multiple=True, metavar="NAME", help="Drop a stored row and compute it anew."
 )
@@ -37,6 +29,7 @@ def reproduce(
     methods: tuple[str, ...],
     estimators: tuple[str, ...],
     params: tuple[str, ...],
+    time_limit: float | None,
     redo: tuple[str, ...],
     protocol: str | None,
     partitions: int | None,
@@ -64,6 +57,8 @@ def reproduce(
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.estimators.naming import load_estimators
     from dalrssc_cli.experiment.plan import Plan
+    from dalrssc_cli.experiment.problems import Repeats
+    from dalrssc_cli.experiment.rows import select_rows
     from dalrssc_cli.experiment.runner import complete_all
     from dalrssc_cli.protocols.protocol import load_protocol
     from dalrssc_cli.report.tables.summary import results_table
@@ -71,21 +66,24 @@ def reproduce(
     if smoke and protocol not in (None, "smoke"):
         raise click.UsageError("--smoke is a protocol of its own. Give it or --protocol, not both.")
     chosen = load_protocol("smoke" if smoke else protocol or "published")
-    own = load_estimators(estimators, params)
+    own = load_estimators(estimators, time_limit)
+    selection_on = cache(lambda name: select_rows(chosen, name, methods, own, params))
+    names = datasets or chosen.default_datasets()
     plans = [
         Plan(
             chosen.name,
-            dataset,
-            chosen.methods(dataset.name),
-            tuple(chosen.select(dataset.name, methods)),
-            partitions or chosen.partitions,
+            Repeats(data),
+            selection_on(data.name),
+            partitions or chosen.partitions or 100,
             seed,
             precision,
             (chosen.shipped,),
-            chosen.is_tuned_on(dataset.name),
-        ).with_estimators(own, redo)
-        for dataset in load_labelled(
-            datasets or chosen.default_datasets(), data_dir, ReadOptions(**reading), chosen.methods
+            chosen.is_tuned_on(data.name),
+            chosen.entry(data.name).chosen_on,
+            redo,
+        )
+        for data in load_labelled(
+            names, data_dir, ReadOptions(**reading), lambda name: selection_on(name).rows
         )
     ]
     with options.open_workers(jobs, scheduler) as workers:

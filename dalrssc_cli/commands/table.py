@@ -37,7 +37,7 @@ def table(
       dalrssc table --reference l1 --format markdown
       dalrssc table --protocol best --test signed-rank --format csv
     """
-    from dalrssc_cli.experiment.stored import find_audits, find_runs
+    from dalrssc_cli.experiment.find_runs import find_audits, find_runs
     from dalrssc_cli.report.tables.comparison import comparison_table
     from dalrssc_cli.report.tables.effects import audit_table
     from dalrssc_cli.report.tables.formats import as_latex, latex_document

@@ -1,3 +1,4 @@
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -5,23 +6,26 @@ import click
 
 from dalrssc_cli.commands import options
 from dalrssc_cli.commands.output import check_outputs, show_tables
-from dalrssc_cli.method.settings import TABLE, Settings
+from dalrssc_cli.methods.settings import Preparation, Rows
 
 
 @options.command("Choose the settings from labelled data.")
 @options.datasets("mnist, orl, coil20, digits, all or a labelled file.", required=True)
 @options.methods
+@options.own_rows
 @options.protocol("Gives the methods, the split and every setting that does not vary.")
 @click.option(
     "--vary",
     multiple=True,
     metavar="KEY=VALUES",
-    help="Add or change an axis, such as subspace_dim=4,8,12 or mu0=2:0.5:6. One value fixes it.",
+    help="Add or change an axis: mu0=2:0.5:6, or for one row mine.power=20,50. One value fixes it.",
 )
-@click.option("--only-varied", is_flag=True, help="Search the --vary axes alone, not the paper's.")
+@click.option(
+    "--only-varied", is_flag=True, help="Search the --vary axes alone, not the rows' grids."
+)
 @click.option(
     "--features",
-    type=click.Choice(TABLE["features"].choices),
+    type=click.Choice(Preparation.declared()["features"].choices),
     multiple=True,
     help="Image features to choose from. Repeat it for several.",
 )
@@ -39,6 +43,9 @@ from dalrssc_cli.method.settings import TABLE, Settings
 def tune(
     datasets: tuple[str, ...],
     methods: tuple[str, ...],
+    estimators: tuple[str, ...],
+    params: tuple[str, ...],
+    time_limit: float | None,
     protocol: str,
     vary: tuple[str, ...],
     only_varied: bool,
@@ -57,10 +64,10 @@ def tune(
     results_dir: Path,
     **reading: Any,
 ) -> None:
-    """Choose δ, n, λ and μ⁰ from labelled data, and write a protocol file.
+    """Choose each method's parameters from labelled data, and write a protocol file.
 
-    It searches the paper's grid, dropping poor settings early, on other partitions than those that
-    `reproduce` reports. The same command resumes a broken search.
+    It searches each method's grid, dropping poor settings early, on other partitions than those
+    that `reproduce` reports. The same command resumes a broken search.
 
     \b
     Examples:
@@ -73,36 +80,48 @@ def tune(
 
     from dalrssc_cli.console import note
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-    from dalrssc_cli.protocols.protocol import ANY_DATASET, load_protocol
+    from dalrssc_cli.experiment.estimators.naming import load_estimators
+    from dalrssc_cli.experiment.problems import Problems, Repeats
+    from dalrssc_cli.experiment.rows import select_rows
+    from dalrssc_cli.protocols.layers import ANY_DATASET
+    from dalrssc_cli.protocols.protocol import load_protocol
     from dalrssc_cli.report import trials
     from dalrssc_cli.tuning import tuner
-    from dalrssc_cli.tuning.space import paper_axes, parse_axis
+    from dalrssc_cli.tuning.space import Axes, Varied, axes_of, parse_axis
 
-    axes = ({} if only_varied else paper_axes()) | dict(map(parse_axis, vary))
+    varied = [*map(parse_axis, vary)]
     if features:
-        axes["features"] = tuple(dict.fromkeys(features))
-    if not axes:
+        varied.append(Varied("", "features", features))
+    if only_varied and not varied:
         raise click.UsageError("--only-varied needs something to vary: give --vary or --features.")
     data = *datasets, reading["labels"]
     check_outputs(output, trials.trials_path(output), data=data, protocols=[protocol])
     trials.check_output(output)
-    base = load_protocol(protocol)
-    search = tuner.Tuning(
-        axes, None if full_grid else budget, partitions, seed, precision, keep_start
-    )
+    base, own = load_protocol(protocol), load_estimators(estimators, time_limit)
+    search = tuner.Tuning(None if full_grid else budget, partitions, seed, precision, keep_start)
 
-    def inputs_on(name: str) -> dict[str, Settings]:
-        return {s.feature_key: s for s in search.inputs(base.select(name, methods))}
+    @cache
+    def rows_and_axes(entry: str) -> tuple[Rows, dict[str, Axes]]:
+        selection = select_rows(base, entry, methods, own, params)
+        return selection.rows, axes_of(selection.rows, varied, not only_varied, selection.overrides)
 
-    loaded = load_labelled(datasets, data_dir, ReadOptions(**reading), inputs_on)
-    entries = {ANY_DATASET: loaded} if jointly else {data.name: [data] for data in loaded}
-    chosen = {entry: base.select(entry, methods) for entry in entries}
+    def inputs_on(name: str) -> Rows:
+        inputs = search.inputs(*rows_and_axes(ANY_DATASET if jointly else name))
+        return {settings.preparation.feature_key: settings for settings in inputs}
+
+    loaded: list[Problems] = [
+        Repeats(data)
+        for data in load_labelled(datasets, data_dir, ReadOptions(**reading), inputs_on)
+    ]
+    entries = {ANY_DATASET: loaded} if jointly else {each.name: [each] for each in loaded}
+    spaces = {entry: rows_and_axes(entry) for entry in entries}  # a mistake shows before any work
 
     frames = []
     with options.open_workers(jobs, scheduler) as workers:
         for entry, group in entries.items():
-            found = tuner.tune(group, chosen[entry], search, results_dir, workers)
-            frames.append(trials.trials_frame(entry, found, list(axes)))
+            rows, axes = spaces[entry]
+            found = tuner.tune(group, rows, axes, search, results_dir, workers)
+            frames.append(trials.trials_frame(entry, found, axes))
             trials.save(output, entry, found, frames[-1])
     show_tables([trials.trials_table(pd.concat(frames))])
     note(f"Wrote {output}, and every trial to {trials.trials_path(output)}.")

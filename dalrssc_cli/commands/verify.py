@@ -7,7 +7,7 @@ from dalrssc_cli.commands import options
 from dalrssc_cli.errors import UserError
 
 if TYPE_CHECKING:
-    from dalrssc_cli.experiment.store import Run
+    from dalrssc_cli.experiment.run_file import Run
     from dalrssc_cli.experiment.verification import Check
 
 _DIFFERENCES_SHOWN = 5
@@ -50,7 +50,8 @@ def verify(
     """
     from dalrssc_cli.console import note
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-    from dalrssc_cli.experiment.stored import find_runs, methods_among, recorded_dir
+    from dalrssc_cli.experiment.find_runs import find_runs, methods_among, recorded_dir
+    from dalrssc_cli.experiment.problems import Repeats
     from dalrssc_cli.experiment.verification import recompute
 
     folder = results_dir or recorded_dir()
@@ -67,7 +68,10 @@ def verify(
 
     with options.open_workers(jobs, scheduler) as workers:
         passed = [
-            _judge(runs[data.name], recompute(runs[data.name], data, partitions, seed, workers))
+            _judge(
+                runs[data.name],
+                recompute(runs[data.name], Repeats(data), partitions, seed, workers),
+            )
             for data in loaded
         ]
     if not all(passed):
@@ -86,7 +90,7 @@ def _judge(run: "Run", checks: list["Check"]) -> bool:
         wrong, total = check.differences, len(check.scores)
         verdict = f"{len(wrong)} of {total} scores {'DIFFER' if is_exact else 'differ'}"
         verdict = verdict if wrong else f"all {total} scores agree"
-        _show(f"{name}, partition {check.partition}: {verdict}", wrong * is_exact)
+        _show(f"{name}, {check.name}: {verdict}", wrong if is_exact else [])
     if not any(check.differences for check in checks):
         return True
     if is_exact:

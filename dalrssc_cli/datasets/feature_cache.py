@@ -3,7 +3,7 @@
 import hashlib
 import io
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from scipy import sparse
 
 from dalrssc_cli import __version__
 from dalrssc_cli.console import progress
+from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.core.numerics.parallel import blocks, each_block, map_blocks
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.download import cache_folder
 from dalrssc_cli.errors import UserError
@@ -20,9 +22,7 @@ from dalrssc_cli.features.images import HOG, ImageFeatures, Scattering
 from dalrssc_cli.features.pretrained import Pretrained, centre_square
 from dalrssc_cli.files import write_atomically
 from dalrssc_cli.memory import require_memory
-from dalrssc_cli.method.numerics.arrays import Array
-from dalrssc_cli.method.numerics.parallel import blocks, each_block, map_blocks
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.methods.settings import Preparation
 
 _BLOCK = 64  # images; a broken run loses no more than that on each core
 _FIXED: dict[str, Callable[[Any], ImageFeatures]] = {
@@ -32,26 +32,26 @@ _FIXED: dict[str, Callable[[Any], ImageFeatures]] = {
 }
 
 
-def features_of(dataset: Dataset, settings: Settings) -> Any:
+def features_of(dataset: Dataset, preparation: Preparation) -> Any:
     """Samples × features. Each row depends on its own image alone, so nothing leaks."""
-    if settings.features == "raw":
+    if preparation.features == "raw":
         return dataset.X
-    photos = dataset.photos if settings.network else None
+    photos = dataset.photos if preparation.network else None
     if not photos and (dataset.image_shape is None or sparse.issparse(dataset.X)):
         raise UserError(
-            f"{settings.features} features need images, and {dataset.name} is a table of "
+            f"{preparation.features} features need images, and {dataset.name} is a table of "
             f"{dataset.X.shape[1]} columns. If its rows are flattened images, give --image-shape "
             "HEIGHTxWIDTH (dense data only); otherwise use raw features."
         )
-    extractor = extractor_for(settings, None if photos else dataset.image_shape)
+    extractor = extractor_for(preparation, None if photos else dataset.image_shape)
     made_by = extractor.get_params() | {"model": getattr(extractor, "revision", "")}
     key = f"{__version__} {sorted(made_by.items())} {'' if photos else dataset.checksum}"
-    name = f"{settings.features}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+    name = f"{preparation.features}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
     def compute(rows: slice) -> Array:
         if not photos:
             return extractor.transform(dataset.X[rows])
-        side, each = settings.input_size, range(rows.start, rows.stop)
+        side, each = preparation.input_size, range(rows.start, rows.stop)
         # Each is shrunk as it is read, so a block never holds whole photos.
         squares = map_blocks(lambda row: centre_square(photos.open(row, side), side), each)
         return extractor.transform(squares)
@@ -61,22 +61,27 @@ def features_of(dataset: Dataset, settings: Settings) -> Any:
         block = photos.checksum(rows)[:32] if photos else f"{rows.start}-{rows.stop}"
         return folder / f"{block}.npy"
 
-    label = f"{dataset.name}: {settings.features} features"
+    label = f"{dataset.name}: {preparation.features} features"
     folder = cache_folder() / "features" / name
-    return _cached(compute, dataset.X.shape[0], path_of, label, threaded=not settings.network)
+    return _cached(compute, dataset.X.shape[0], path_of, label, threaded=not preparation.network)
 
 
-def revisions_of(methods: Iterable[Settings]) -> dict[str, str]:
-    """Of each pretrained model that the methods use, by its name without any folder above it."""
-    used = (settings for settings in methods if settings.network)
+def revisions_of(preparations: Iterable[Preparation]) -> dict[str, str]:
+    """Of each pretrained model that is used, by its name without any folder above it."""
+    used = (each for each in preparations if each.network)
     return {Path(s.network).name: extractor_for(s).revision for s in used}
 
 
-def extractor_for(settings: Settings, shape: tuple[int, int] | None = None) -> Any:
-    if not settings.network:
-        return _FIXED[settings.features](shape)
-    own = settings.pick(("pooling", "input_size"))
-    return Pretrained(shape, model=settings.network, layer=settings.layer or None, **own)
+def extractor_for(preparation: Preparation, shape: tuple[int, int] | None = None) -> Any:
+    if not preparation.network:
+        return _FIXED[preparation.features](shape)
+    return Pretrained(
+        shape,
+        model=preparation.network,
+        layer=preparation.layer or None,
+        pooling=preparation.pooling,
+        input_size=preparation.input_size,
+    )
 
 
 def _cached(
@@ -101,19 +106,20 @@ def _cached(
         features[rows] = block(rows)
         return rows.stop - rows.start
 
-    first, *rest = blocks(total, _BLOCK)
     stored: list[slice] = []
     missing: list[slice] = []
-    for rows in rest:
+    for rows in blocks(total, _BLOCK):
         (stored if path_of(rows).exists() else missing).append(rows)
-    opening = block(first)
-    require_memory(total * opening[0].nbytes, f"{label} of {total:,} images", "Use fewer.")
-    features = np.empty((total, opening.shape[1]), np.float32)
-    features[first] = opening
-    for rows in stored:
-        fill(rows)
-    if missing:
-        with progress(label, sum(rows.stop - rows.start for rows in missing)) as advance:
-            for count in (each_block if threaded else map)(fill, missing):
-                advance(count)
+    n_missing = sum(rows.stop - rows.start for rows in missing)
+    with progress(label, n_missing) if missing else nullcontext(lambda steps: None) as advance:
+        first = (missing or stored).pop(0)  # it tells the number of features
+        values = block(first)
+        advance(len(values))
+        require_memory(total * values[0].nbytes, f"{label} of {total:,} images", "Use fewer.")
+        features = np.empty((total, values.shape[1]), np.float32)
+        features[first] = values
+        for rows in stored:
+            fill(rows)
+        for count in (each_block if threaded else map)(fill, missing):
+            advance(count)
     return features

@@ -13,7 +13,7 @@ from dalrssc_cli.datasets.readers.images.folder import contents
 from dalrssc_cli.datasets.readers.options import ReadOptions
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import printable
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.methods.settings import Settings
 
 __all__ = ["ReadOptions", "files_behind", "load", "load_labelled"]
 
@@ -38,7 +38,11 @@ def load(
     name = printable(path.resolve().stem).lstrip(".") or "data"
     # Your own orl.mat gets neither the paper's settings nor its place among the results.
     name = f"{name}-file" if name.lower() in NAMED else name
-    if methods and (planned := methods(name).values()) and all(s.network for s in planned):
+    if (
+        methods
+        and (planned := methods(name).values())
+        and all(s.preparation.network for s in planned)
+    ):
         options = replace(options, as_photos=True)
     dataset = read_file(path, name, options)
     count = 0 if dataset.labels is None else len(set(dataset.labelled().classes))

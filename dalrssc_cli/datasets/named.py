@@ -32,7 +32,7 @@ _Labelled = tuple[NDArray[Any], NDArray[Any]]  # images (N × height × width) a
 
 
 @dataclass(frozen=True)
-class Source:
+class NamedDataset:
     title: str
     files: tuple[RemoteFile, ...]
     read: Callable[..., _Labelled]  # takes a path for each file
@@ -60,8 +60,8 @@ def _mnist_file(name: str, packed: str, unpacked: str) -> RemoteFile:
     return RemoteFile(path, packed, _MNIST_MIRRORS, unpacked, download_with_torchvision)
 
 
-def _mat_source(title: str, name: str, sha256: str) -> Source:
-    return Source(title, (RemoteFile(name, sha256, _MAT_MIRRORS),), _read_mat)
+def _mat_source(title: str, name: str, sha256: str) -> NamedDataset:
+    return NamedDataset(title, (RemoteFile(name, sha256, _MAT_MIRRORS),), _read_mat)
 
 
 _MNIST_TEST = (
@@ -90,15 +90,15 @@ _MNIST_TRAINING = (
 )
 
 NAMED = {
-    "mnist": Source("MNIST", _MNIST_TEST, _read_mnist),
+    "mnist": NamedDataset("MNIST", _MNIST_TEST, _read_mnist),
     "orl": _mat_source(
         "ORL", "ORL_32x32.mat", "c30cb53be2cab2da293eaeb35c1a7c16cad513fa14d0400ad5ed51f03e1ce7c8"
     ),
     "coil20": _mat_source(
         "COIL20", "COIL20.mat", "2a35c105dbb327492b90389e55612bcbf39187bc7c408252239903e4ce7d6958"
     ),
-    "mnist-full": Source("All of MNIST", _MNIST_TRAINING + _MNIST_TEST, _read_mnist, False),
-    "digits": Source("digits", (), _read_digits, in_paper=False),
+    "mnist-full": NamedDataset("All of MNIST", _MNIST_TRAINING + _MNIST_TEST, _read_mnist, False),
+    "digits": NamedDataset("digits", (), _read_digits, in_paper=False),
 }
 PAPER_DATASETS = tuple(name for name, source in NAMED.items() if source.in_paper)
 

@@ -3,8 +3,7 @@
 An audit is stored as a run whose methods are `h` and its variants `h: normalize_j` and so on.
 """
 
-from dalrssc_cli.method.settings import SPLIT, Settings, keys_of
-from dalrssc_cli.protocols.protocol import Methods
+from dalrssc_cli.methods.settings import Rows, Settings, Split
 
 SEPARATOR = ": "
 _EVERYTHING = "all at once"
@@ -13,7 +12,7 @@ _EVERYTHING = "all at once"
 _GROUPS = {
     "operators": ("penalty", "p"),
     "stopping rule": ("stopping", "max_iter", "tol"),
-    "split": keys_of(SPLIT),
+    "split": tuple(Split.declared()),
     "features": ("features", "model", "layer", "pooling", "input_size"),
     "centring and whitening": ("affine", "center", "whiten", "n_components"),
     "hyperparameters": ("delta", "n", "scaled", "low_rank_weight", "mu0"),
@@ -25,7 +24,7 @@ def audit_name(start: str, target: str) -> str:
     return f"audit/{start}-to-{target}"
 
 
-def audited_methods(start: Methods, target: Methods) -> Methods:
+def audited_methods(start: Rows, target: Rows) -> Rows:
     """Each method that both have, followed by its variants."""
     methods = {}
     for name, settings in start.items():
@@ -36,13 +35,15 @@ def audited_methods(start: Methods, target: Methods) -> Methods:
     return methods
 
 
-def _variants(start: Settings, target: Settings) -> Methods:
+def _variants(start: Settings, target: Settings) -> Rows:
     group_of = {key: group for group, keys in _GROUPS.items() for key in keys}
-    if start.n_neighbors and not target.n_neighbors and target.algorithm == "lrssc":
-        target = target.changed(n_neighbors=target.subspace_dim)  # the target's d, not the start's
+    old, new = start.values(), target.values()
+    if old.get("n_neighbors") and new.get("n_neighbors") == 0 and target.takes("penalty"):
+        # 0 stands for d, and that must be the target's d even when it is switched alone.
+        target = target.changed({"n_neighbors": new["subspace_dim"]})
     changes: dict[str, dict[str, object]] = {}
-    for key, value in vars(target).items():
-        if value != getattr(start, key):
+    for key, value in target.values().items():
+        if value != old.get(key, value):
             changes.setdefault(group_of.get(key, key), {})[key] = value
-    variants = {switch: start.changed(**values) for switch, values in changes.items()}
+    variants = {switch: start.changed(values) for switch, values in changes.items()}
     return variants | {_EVERYTHING: target} if len(variants) > 1 else variants

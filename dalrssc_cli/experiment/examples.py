@@ -1,37 +1,40 @@
-"""Fits of a run's first partition, with the detail that scores.csv does not keep."""
+"""Fits of a run's first problem, with the detail that scores.csv does not keep."""
 
 from dataclasses import dataclass
 
 from dalrssc_cli.console import progress
-from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.experiment.partitions import Partition, Stream
-from dalrssc_cli.experiment.store import Record
-from dalrssc_cli.experiment.task import Task, Workload, fits
-from dalrssc_cli.method.clustering import Fit
-from dalrssc_cli.method.numerics.arrays import Array
+from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.experiment.partitions import Stream
+from dalrssc_cli.experiment.problems import Problems
+from dalrssc_cli.experiment.run_file import Run
+from dalrssc_cli.experiment.task import JobMaker, fits
+from dalrssc_cli.methods.settings import Rows
 
 
 @dataclass(frozen=True)
 class Example:
     dataset: str
-    truth: Array  # the classes of the first method's in-sample rows
-    fits: dict[str, Fit]
-    tol: float
+    problem: str  # its name, in a collection
+    rows: Rows
+    fits: dict[str, Clustering]
+    truth: dict[str, Array]  # the classes of the samples that each row fitted
 
 
-def example_of(record: Record, dataset: Dataset) -> Example | None:
-    """None if the run has only baselines, which have neither residuals nor our graph."""
-    record.check_data(dataset)
-    methods = {name: s for name, s in record.methods.items() if s.algorithm == "lrssc"}
-    if not methods:
+def example_of(run: Run, problems: Problems) -> Example | None:
+    """None if no row can be computed again."""
+    record = run.record
+    record.check_data(problems)
+    scored = {score.method for score in run.scores}
+    rows = {m: s for m, s in record.methods.items() if m in scored if not s.method.why_not_runnable}
+    if not rows:
         return None
-    workload = Workload.of(dataset, methods.values())
-    task = Task(Partition(record.seed, Stream.REPORTED, 0), methods, record.precision)
+    problem = problems.problem(record.seed, Stream.REPORTED, min(s.partition for s in run.scores))
     found = {}
-    with progress(f"{dataset.name}: example fits", len(methods)) as advance:
-        for fit, scores in fits(workload, task):
+    with progress(f"{record.dataset}: example fits", len(rows)) as advance:
+        for fit, scores in fits(*JobMaker(rows.values(), record.precision).job([problem], rows)):
             found[scores[0].method] = fit
             advance(1)
-    first = next(iter(methods.values()))
-    truth = dataset.classes[task.partition.rows(dataset.classes, first)[0]]
-    return Example(dataset.name, truth, {name: found[name] for name in methods}, first.tol)
+    classes = problem.dataset.classes
+    truth = {m: classes[problem.partition.rows(classes, s.split)[0]] for m, s in rows.items()}
+    return Example(record.folder_name, problem.name, rows, {m: found[m] for m in rows}, truth)

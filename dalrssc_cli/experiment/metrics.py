@@ -1,8 +1,8 @@
-"""Scores of a clustering against the true classes, each from 0 to 1."""
+"""Scores of a clustering against the true classes. 1 is the best, and only ARI can be negative."""
 
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
-from sklearn.metrics import normalized_mutual_info_score, pair_confusion_matrix
+from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score, pair_confusion_matrix
 from sklearn.metrics.cluster import contingency_matrix
 
 
@@ -24,4 +24,5 @@ def pairwise_f1(truth: ArrayLike, found: ArrayLike) -> float:
     return float(2 * joined / (2 * joined + wrong)) if wrong else 1.0
 
 
-METRICS = {"acc": accuracy, "nmi": nmi, "f1": pairwise_f1}
+METRICS = {"acc": accuracy, "nmi": nmi, "f1": pairwise_f1, "ari": adjusted_rand_score}
+PAPER_METRICS = ("acc", "nmi", "f1")

@@ -5,11 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
+from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method.numerics.arrays import Array
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.methods.settings import Split
 
-MOST_IN_SAMPLE = 1000  # where sizes are given as shares
+MAX_IN_SAMPLE = 1000  # where sizes are given as shares
 
 
 class Stream(IntEnum):
@@ -19,18 +19,18 @@ class Stream(IntEnum):
     TUNING = 1
 
 
-def split_sizes(classes: Array, settings: Settings) -> tuple[Array, Array]:
+def split_sizes(classes: Array, split: Split) -> tuple[Array, Array]:
     """The number of in-sample and of out-of-sample rows for each class."""
-    available = np.bincount(classes)[: settings.classes or None]
+    available = np.bincount(classes)[: split.classes or None]
     shrink = 1.0
-    if settings.in_sample < 1:
-        shrink = min(1, MOST_IN_SAMPLE / (settings.in_sample * available.sum()))
+    if split.in_sample < 1:
+        shrink = min(1, MAX_IN_SAMPLE / (split.in_sample * available.sum()))
 
     def counts(size: float) -> Array:
         wanted = size * shrink * available + 1e-9 if size < 1 else np.full_like(available, size)
         return np.maximum(wanted.astype(np.intp), 1)
 
-    inside, outside = counts(settings.in_sample), counts(settings.out_of_sample)
+    inside, outside = counts(split.in_sample), counts(split.out_of_sample)
     if (short := inside + outside > available).any():
         first = short.argmax()
         raise UserError(
@@ -43,11 +43,13 @@ def split_sizes(classes: Array, settings: Settings) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Partition:
-    """One partition. Its randomness comes from these three numbers and nothing else."""
+    """Which rows a problem fits and assigns. Its randomness comes from the first three numbers."""
 
     seed: int
     stream: Stream
     index: int
+    holds_out: bool = True  # if not, every row is fitted, and only k-means' seed varies
+    classes: tuple[int, ...] = ()  # with nothing held out, the classes to take; empty means all
 
     def _generator(self, purpose: int) -> np.random.Generator:
         key = (int(self.stream), self.index, purpose)
@@ -57,10 +59,14 @@ class Partition:
     def kmeans_seed(self) -> int:
         return int(self._generator(1).integers(2**32))
 
-    def rows(self, classes: Array, settings: Settings) -> tuple[Array, Array]:
+    def rows(self, classes: Array, split: Split) -> tuple[Array, Array]:
+        if not self.holds_out:
+            taken = (self.classes or range(classes.max() + 1))[: split.classes or None]
+            rows = np.flatnonzero(np.isin(classes, taken))
+            return np.random.default_rng(self.seed).permutation(rows), rows[:0]
         generator = self._generator(0)
         inside, outside = [], []
-        for label, (n_in, n_out) in enumerate(zip(*split_sizes(classes, settings), strict=True)):
+        for label, (n_in, n_out) in enumerate(zip(*split_sizes(classes, split), strict=True)):
             members = generator.permutation(np.flatnonzero(classes == label))
             inside.append(members[:n_in])
             outside.append(members[n_in : n_in + n_out])

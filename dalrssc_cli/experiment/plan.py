@@ -1,109 +1,103 @@
 """What a command asks for, and how that fits the run that is already stored."""
 
+import shlex
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from dalrssc_cli.console import note
-from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import revisions_of
 from dalrssc_cli.datasets.named import NAMED
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.audit import SEPARATOR
-from dalrssc_cli.experiment.estimators.naming import Named
-from dalrssc_cli.experiment.store import Record, Run, read_run
-from dalrssc_cli.experiment.stored import recorded_dir
-from dalrssc_cli.method.settings import Settings
-from dalrssc_cli.protocols.protocol import Methods, on_input_of
+from dalrssc_cli.experiment.find_runs import recorded_dir
+from dalrssc_cli.experiment.partitions import Stream
+from dalrssc_cli.experiment.problems import Members, Problems
+from dalrssc_cli.experiment.record import Record, folder_name
+from dalrssc_cli.experiment.rows import Selection
+from dalrssc_cli.experiment.run_file import Run, read_run
+from dalrssc_cli.methods.settings import Rows, Settings
 
-_FIXED = ("seed", "precision", "data_sha256")
+_FIXED = ("design", "seed", "precision", "data_sha256", "left_out")
 
 
 @dataclass(frozen=True)
 class Plan:
     protocol: str
-    dataset: Dataset
-    offered: Methods  # all that the protocol defines: stored methods must still agree with them
-    wanted: tuple[str, ...]
-    partitions: int
+    problems: Problems
+    selection: Selection
+    count: int  # of partitions or seeds, or of the problems in each group of a collection
     seed: int
     precision: str
     shipped: tuple[bool, ...]  # of the protocol, and for an audit of the one it switches to
     tuned: bool | None = None
-    estimators: Named = field(default_factory=dict)
+    chosen_on: dict[str, str] = field(default_factory=dict)
     redo: tuple[str, ...] = ()  # rows whose stored scores are dropped
 
-    def folder(self, results_dir: Path) -> Path:
-        return results_dir / self.protocol / self.dataset.name
-
-    def with_estimators(self, estimators: Named, redo: tuple[str, ...]) -> "Plan":
-        """Their rows take the input of the first method, and its rule for new samples."""
-        if taken := estimators.keys() & self.offered.keys():
-            raise UserError(f"{min(taken)} is a method of the protocol. Give yours another name.")
-        first, wanted = next(iter(self.offered.values())), (*self.wanted, *estimators)
-        if unknown := set(redo) - set(wanted):
+    def __post_init__(self) -> None:
+        if unknown := set(self.redo) - set(wanted := self.selection.wanted):
             raise UserError(f"--redo {min(unknown)} is none of the rows {', '.join(wanted)}.")
-        row = Settings(algorithm="estimator", **first.pick(("subspace_dim", "assignment")))
-        offered = self.offered | dict.fromkeys(estimators, on_input_of(first, row))
-        return replace(self, offered=offered, wanted=wanted, estimators=estimators, redo=redo)
+
+    def folder(self, results_dir: Path) -> Path:
+        return results_dir / self.protocol / folder_name(self.problems.name, self.problems.design)
+
+    def indices(self) -> list[int]:
+        return self.problems.indices(self.seed, Stream.REPORTED, self.count)
 
 
 def as_stored(plan: Plan, folder: Path) -> Plan:
     """A run outlives a change to a shipped protocol: it goes on with the settings it stored."""
-    stored = run.record.methods if (run := read_run(folder)) else {}
-    stored = {m: s for m, s in stored.items() if m not in plan.redo}
-    changes = _changes(stored, plan.offered)
-    own_changed = _changes({m: s for m, s in stored.items() if SEPARATOR not in m}, plan.offered)
-    if not (changes and plan.shipped[0 if own_changed else -1]):
+    if not (run := read_run(folder)):
         return plan
+    selection = plan.selection
+    stored = _from_protocol(plan, run.record)
+    changes = _changes(stored, selection.offered)
+    is_own_change = any(SEPARATOR not in name for name in changes)
+    if not (changes and plan.shipped[0 if is_own_change else -1]):
+        return plan
+    example = next(iter(changes.values()))[0]
     note(
-        f"The shipped protocol has changed since {folder} was begun ({changes[0]}). The run goes "
-        "on with the settings that it stored. To start afresh, move that folder away."
+        f"The shipped protocol has changed since {folder} was begun ({example}). "
+        "The run goes on with the settings that it stored. To start afresh, move that folder away."
     )
-    # New rows join on the stored partitions and features, and stored rows keep their variants.
-    first = next(iter(stored.values()))
-    new = {m: s for m, s in plan.offered.items() if m.partition(SEPARATOR)[0] not in stored}
-    offered = stored | {m: s if SEPARATOR in m else on_input_of(first, s) for m, s in new.items()}
-    wanted = tuple(m for m in offered if m.partition(SEPARATOR)[0] in plan.wanted)
-    return replace(plan, offered=offered, wanted=wanted)
+    # Other rows join on the stored partitions and features, and stored rows keep their variants.
+    first, offered = next(iter(stored.values())), dict(stored)
+    for name, settings in selection.offered.items():
+        if name.partition(SEPARATOR)[0] not in stored:
+            offered[name] = settings if SEPARATOR in name else settings.beside(first)
+    wanted = tuple(name for name in offered if name.partition(SEPARATOR)[0] in selection.wanted)
+    return replace(plan, selection=replace(selection, offered=offered, wanted=wanted))
 
 
 def resume(plan: Plan, folder: Path) -> Run:
-    """The stored run, extended by the planned methods, or an empty one."""
-    source = NAMED.get(plan.dataset.name)
-    fresh = Record.model_validate(
-        {
-            "protocol": plan.protocol,
-            "dataset": plan.dataset.name,
-            "seed": plan.seed,
-            "precision": plan.precision,
-            "data_sha256": plan.dataset.checksum,
-            "files_sha256": {file.path: file.sha256 for file in source.files} if source else {},
-            "methods": {},
-            "revisions": revisions_of(plan.offered[method] for method in plan.wanted),
-            "tuned": plan.tuned,
-        }
-    )
+    """The stored run, extended by the planned rows, or an empty one."""
+    fresh, selection = _new_record(plan), plan.selection
     run = read_run(folder) or Run(fresh, [])
     run.scores = [score for score in run.scores if score.method not in plan.redo]
     record, scored = run.record, {score.method for score in run.scores}
-    stored = {m: s for m, s in record.methods.items() if m not in plan.redo}
-    if differences := _other_experiment(record, fresh) + _changes(stored, plan.offered):
+    stored = {name: row for name, row in record.methods.items() if name in scored}
+
+    governed = {name: row for name, row in _from_protocol(plan, record).items() if name in scored}
+    changes = [each for row in _changes(governed, selection.offered).values() for each in row]
+    if differences := _other_experiment(record, fresh) + changes:
         raise UserError(
             f"{folder} holds a run with other settings: {'; '.join(differences[:4])}. Nothing was "
             "changed. Use another --results-dir, or move that folder away."
         )
-    for name, (_, identity) in plan.estimators.items():
-        old = record.estimators.get(name, identity)
-        if name in scored and (change := identity.change_since(old)):
-            raise UserError(
-                f"{name} is not what computed its row in {folder}: {change}. Nothing was changed. "
-                f"Add --redo {name} to compute that row afresh, or give it another name."
-            )
-        record.estimators[name] = identity
+    if changed := _changes(stored, selection.rows):
+        redo = " ".join(f"--redo {shlex.quote(name)}" for name in (*plan.redo, *changed))
+        raise UserError(
+            f"{folder} holds other rows of these names: "
+            f"{'; '.join(row[0] for row in changed.values())}. Nothing was changed. Add {redo} to "
+            "compute them afresh, or use another name or --results-dir."
+        )
     record.revisions |= fresh.revisions
-    record.recorded = [method for method in record.recorded if method in scored]
-    every = plan.offered | stored
-    record.methods = {m: s for m, s in every.items() if m in stored or m in plan.wanted}
+    record.recorded = [name for name in record.recorded if name in scored]
+    new = set(selection.wanted) - scored
+    record.overrides = _renewed(record.overrides, selection.overrides, new)
+    record.chosen_on = _renewed(record.chosen_on, plan.chosen_on, new)
+    every = selection.offered | stored | selection.rows
+    record.methods = {m: s for m, s in every.items() if m in stored or m in selection.wanted}
     return run
 
 
@@ -115,16 +109,16 @@ def join_recorded(plan: Plan, run: Run) -> None:
     if differences := _other_experiment(recorded.record, run.record):
         note(f"The recorded rows do not fit ({differences[0]}), so all rows are computed.")
         return
-    same = {m for m in plan.wanted if recorded.record.methods.get(m) == plan.offered[m]}
-    done = {(score.method, score.partition) for score in run.scores}
+    same = {m for m, row in plan.selection.rows.items() if recorded.record.methods.get(m) == row}
+    done, indices = {(s.method, s.partition) for s in run.scores}, set(plan.indices())
     taken = [
         score
         for score in recorded.scores
-        if score.method in same.difference(plan.redo) and score.partition < plan.partitions
+        if score.method in same.difference(plan.redo) and score.partition in indices
         if (score.method, score.partition) not in done
     ]
     if methods := [*dict.fromkeys(score.method for score in taken)]:
-        note(f"On {plan.dataset.name}, the rows {', '.join(methods)} are the recorded ones.")
+        note(f"On {plan.problems.name}, the rows {', '.join(methods)} are the recorded ones.")
         record = run.record
         run.scores += taken
         record.recorded = [*dict.fromkeys(record.recorded + methods)]
@@ -133,19 +127,59 @@ def join_recorded(plan: Plan, run: Run) -> None:
         ]
 
 
+def _renewed(old: dict[str, Any], new: dict[str, Any], names: set[str]) -> dict[str, Any]:
+    kept = {name: value for name, value in old.items() if name not in names}
+    return kept | {name: value for name, value in new.items() if name in names}
+
+
+def _new_record(plan: Plan) -> Record:
+    problems, named = plan.problems, NAMED.get(plan.problems.name)
+    return Record.model_validate(
+        {
+            "protocol": plan.protocol,
+            "dataset": problems.name,
+            "design": problems.design,
+            "group_sizes": problems.group_sizes,
+            "left_out": sorted(problems.left_out) if isinstance(problems, Members) else [],
+            "seed": plan.seed,
+            "precision": plan.precision,
+            "data_sha256": problems.checksum,
+            "files_sha256": {file.path: file.sha256 for file in named.files} if named else {},
+            "methods": {},
+            "revisions": revisions_of(row.preparation for row in plan.selection.rows.values()),
+            "tuned": plan.tuned,
+        }
+    )
+
+
+def _from_protocol(plan: Plan, record: Record) -> Rows:
+    """The stored rows that the protocol alone defines, and that must still agree with it."""
+    others = {*plan.redo, *plan.selection.overrides, *record.overrides}
+    return {
+        name: row
+        for name, row in record.methods.items()
+        if name not in others and name.partition(SEPARATOR)[0] in plan.selection.listed
+        if not row.method.why_not_runnable
+    }
+
+
 def _other_experiment(old: Record, new: Record) -> list[str]:
-    facts = ({key: getattr(r, key) for key in _FIXED} | r.revisions for r in (old, new))
-    return _differences(*facts)
+    there, here = ({key: getattr(r, key) for key in _FIXED} | r.revisions for r in (old, new))
+    return [_difference(k, there, here) for k in there if k in here and there[k] != here[k]]
 
 
-def _changes(stored: Methods, offered: Methods) -> list[str]:
-    return [
-        f"{method}.{difference}"
-        for method, settings in stored.items()
-        for difference in _differences(vars(settings), vars(offered.get(method, settings)))
-    ]
+def _changes(stored: Rows, planned: Rows) -> dict[str, list[str]]:
+    """For each row that both have, how it differs, if it does."""
+    shared = (name for name in stored if name in planned and stored[name] != planned[name])
+    return {name: _row_differences(name, stored[name], planned[name]) for name in shared}
 
 
-def _differences(old: dict[str, object], new: dict[str, object]) -> list[str]:
-    differing = (key for key in old if old[key] != new.get(key, old[key]))
-    return [f"{key} is {old[key]} there and {new[key]} here" for key in differing]
+def _row_differences(name: str, stored: Settings, planned: Settings) -> list[str]:
+    old, new = stored.values(), planned.values()
+    keys = ["algorithm"] if old["algorithm"] != new["algorithm"] else [*(old | new)]
+    found = [f"{name}.{_difference(key, old, new)}" for key in keys if old.get(key) != new.get(key)]
+    return found or [f"{name}'s source has changed"]
+
+
+def _difference(key: str, old: dict[str, Any], new: dict[str, Any]) -> str:
+    return f"{key} is {old.get(key, 'not set')} there and {new.get(key, 'not set')} here"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from dalrssc_cli.method.numerics.arrays import Array
+from dalrssc_cli.core.numerics.arrays import Array
 
 ALPHA = 0.05
 

@@ -1,71 +1,47 @@
-"""The unit of work: some methods on one partition. Local and Dask workers both run `evaluate`."""
+"""The unit of work: some rows on one problem. Local and Dask workers both run `evaluate`."""
 
 import threading
 import time
 import warnings
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import groupby
-from typing import Annotated, Literal
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from pydantic import BaseModel, Field
 from threadpoolctl import threadpool_limits
 
+from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.diagnostics import EmptyGraphWarning
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.samples import PRECISIONS
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
-from dalrssc_cli.experiment.estimators.estimator import Estimator
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.partitions import Partition
+from dalrssc_cli.experiment.problems import Problem
 from dalrssc_cli.experiment.provenance import environment
-from dalrssc_cli.method.clustering import Fit
-from dalrssc_cli.method.diagnostics import EmptyGraphWarning
-from dalrssc_cli.method.fit import fit
-from dalrssc_cli.method.numerics.arrays import Array, Matrix
-from dalrssc_cli.method.samples import PRECISIONS, Samples, learn_whitening
-from dalrssc_cli.method.settings import Settings
-
-SPLITS = ("in", "out")
-_Unit = Annotated[float, Field(ge=0, le=1)]
+from dalrssc_cli.experiment.score import SPLITS, Score
+from dalrssc_cli.methods.prepare import Prepared
+from dalrssc_cli.methods.settings import Rows, Settings
 
 # Thread limits and warning filters belong to the process, so its tasks take turns.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Score(BaseModel, frozen=True):
-    """A row of scores.csv."""
-
-    method: Annotated[str, Field(min_length=1)]
-    partition: Annotated[int, Field(ge=0)]
-    split: Literal["in", "out"]
-    acc: _Unit
-    nmi: _Unit
-    f1: _Unit
-    iterations: Annotated[int, Field(ge=0)]
-    converged: bool
-    seconds: Annotated[float, Field(ge=0)]
-    collapsed: bool = False  # the representation was all zero
-
-
 @dataclass(frozen=True)
 class Workload:
-    """All that a worker needs of a data set."""
+    """All that a worker needs of a data set. Tasks that share one send it once."""
 
     classes: Array
-    features: dict[str, Matrix]  # by `Settings.feature_key`
-
-    @classmethod
-    def of(cls, dataset: Dataset, methods: Iterable[Settings]) -> "Workload":
-        kinds = {settings.feature_key: settings for settings in methods}
-        return cls(dataset.classes, {key: features_of(dataset, s) for key, s in kinds.items()})
+    features: dict[str, Matrix]  # by `Preparation.feature_key`
 
 
 @dataclass(frozen=True)
 class Task:
-    partition: Partition
-    methods: dict[str, Settings]
+    partitions: tuple[Partition, ...]  # several only if they take the same rows
+    rows: Rows
     precision: str
-    estimators: dict[str, Estimator] = field(default_factory=dict)  # those among the methods
+    problem: str = ""  # its name and group, in a collection
+    group: str = ""
 
 
 @dataclass(frozen=True)
@@ -74,51 +50,87 @@ class Outcome:
     environment: dict[str, str]
 
 
+Job = tuple[Workload, Task]
+
+
+class JobMaker:
+    """Pairs tasks with their data. It holds the features of one data set at a time."""
+
+    def __init__(self, settings: Iterable[Settings], precision: str) -> None:
+        self._kinds = {each.preparation.feature_key: each.preparation for each in settings}
+        self._precision = precision
+        self._last: tuple[Dataset, Workload] | None = None
+
+    def job(self, problems: Sequence[Problem], rows: Rows) -> Job:
+        first = problems[0]
+        if self._last is None or self._last[0] is not first.dataset:
+            features = {key: features_of(first.dataset, kind) for key, kind in self._kinds.items()}
+            self._last = first.dataset, Workload(first.dataset.classes, features)
+        partitions = tuple(problem.partition for problem in problems)
+        return self._last[1], Task(partitions, rows, self._precision, first.name, first.group)
+
+
 def evaluate(workload: Workload, task: Task) -> Outcome:
-    return Outcome([s for _, pair in fits(workload, task) for s in pair], environment())
+    return Outcome([score for _, scores in fits(workload, task) for score in scores], environment())
 
 
-def fits(workload: Workload, task: Task) -> Iterator[tuple[Fit, list[Score]]]:
-    """Each method's fit and scores. A fit sees the number of classes, never the classes.
+def fits(workload: Workload, task: Task) -> Iterator[tuple[Clustering, list[Score]]]:
+    """Each row's clustering and scores. A fit sees the number of classes, never the classes.
 
     One thread a task keeps workers from crowding each other and scores free of `--jobs`.
     """
-    ordered = sorted(task.methods.items(), key=lambda item: item[1].solve_key)
     with _ONE_AT_A_TIME, threadpool_limits(1):
-        for _, same_input in groupby(ordered, lambda item: item[1].input_key):
-            methods = dict(same_input)
-            first = next(iter(methods.values()))
-            rows = task.partition.rows(workload.classes, first)
-            inside, outside = (workload.features[first.feature_key][part] for part in rows)
-            whiten = learn_whitening(inside, first)
-            samples = Samples(whiten(inside), PRECISIONS[task.precision])
-            outside, truth = whiten(outside), [workload.classes[part] for part in rows]
-            for method in methods:
-                yield _scored(task, method, samples, outside, truth)
+        for names in _in_sharing_order(task.rows):
+            first = task.rows[names[0]]
+            parts = task.partitions[0].rows(workload.classes, first.split)
+            inside, outside = (workload.features[first.preparation.feature_key][p] for p in parts)
+            prepared = Prepared(inside, first.preparation, PRECISIONS[task.precision])
+            outside = prepared.transform(outside) if len(parts[1]) else None
+            truth = [workload.classes[part] for part in parts]
+            for name in names:
+                for partition in task.partitions:
+                    yield _scored(task, name, partition, prepared, outside, truth)
+
+
+def _in_sharing_order(rows: Rows) -> Iterator[list[str]]:
+    """The names of the rows that share an input, with those that share a solve side by side."""
+    inputs: dict[object, dict[object, list[str]]] = {}
+    for name, settings in rows.items():
+        inputs.setdefault(settings.input_key, {}).setdefault(settings.solve_key, []).append(name)
+    return ([name for names in solves.values() for name in names] for solves in inputs.values())
 
 
 def _scored(
-    task: Task, method: str, samples: Samples, outside: Matrix, truth: list[Array]
-) -> tuple[Fit, list[Score]]:
-    settings = task.methods[method]
+    task: Task,
+    name: str,
+    partition: Partition,
+    prepared: Prepared,
+    outside: Matrix | None,
+    truth: list[Array],
+) -> tuple[Clustering, list[Score]]:
+    earlier = [*prepared.samples.solved.values()]
     start = time.perf_counter()
-    if settings.solve_key in samples.solved:  # an earlier method paid for the solve
-        start -= samples.solved[settings.solve_key].seconds
     with warnings.catch_warnings(record=True, action="always") as caught:
-        fitter = task.estimators[method].fit if method in task.estimators else fit
-        found = fitter(samples, len(np.unique(truth[0])), settings, task.partition.kmeans_seed)
-        labels = found.labels, found.rule.predict(outside)
+        k = len(np.unique(truth[0]))
+        found = prepared.fit(task.rows[name].method, k, partition.kmeans_seed)
+        labels = [found.labels]
+        if outside is not None:
+            labels.append(found.assigner.predict(outside))
+    # A row's time includes its solve, even where an earlier row has done it.
+    borrowed = sum(solution.seconds for solution in earlier if solution is found.solution)
     facts = {
-        "method": method,
-        "partition": task.partition.index,
+        "method": name,
+        "partition": partition.index,
+        "problem": task.problem,
+        "group": task.group,
         "iterations": found.iterations,
         "converged": found.solution is None or found.solution.converged,
-        "seconds": round(time.perf_counter() - start, 3),
+        "seconds": round(time.perf_counter() - start + borrowed, 3),
         "collapsed": any(warning.category is EmptyGraphWarning for warning in caught),
     }
     return found, [
         Score.model_validate(
             facts | {"split": split} | {n: round(f(*pair), 10) for n, f in METRICS.items()}
         )
-        for split, *pair in zip(SPLITS, truth, labels, strict=True)
+        for split, *pair in zip(SPLITS, truth, labels, strict=False)
     ]

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dalrssc_cli.console import note, progress
-from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.console import note
 from dalrssc_cli.datasets.feature_cache import revisions_of
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.metrics import METRICS
-from dalrssc_cli.experiment.partitions import Partition, Stream
+from dalrssc_cli.experiment.problems import Problems
 from dalrssc_cli.experiment.provenance import environment
-from dalrssc_cli.experiment.store import Record, Run
-from dalrssc_cli.experiment.task import Task, Workload
+from dalrssc_cli.experiment.record import Record
+from dalrssc_cli.experiment.run_file import Run
+from dalrssc_cli.experiment.runner import compute
 from dalrssc_cli.experiment.workers.local import Workers
 
-_ROUNDING, _LEAST_SPREAD = 1e-6, 0.01
+_ROUNDING, _MIN_SPREAD = 1e-6, 0.01
 
 
 @dataclass(frozen=True)
 class Check:
-    partition: int
+    name: str  # of the partition or problem
     scores: dict[tuple[str, str, str], tuple[float, float]]  # method, split, metric: stored, now
 
     @property
@@ -43,9 +43,10 @@ def shifted_means(run: Run, checks: list[Check]) -> list[str]:
             pairs[key].append(pair)
     shifted = []
     for (method, split, metric), both in pairs.items():
-        stored = [getattr(s, metric) for s in run.scores if (s.method, s.split) == (method, split)]
+        own = (getattr(s, metric) for s in run.scores if (s.method, s.split) == (method, split))
+        stored = [value for value in own if value is not None]
         old, new = np.mean(both, axis=0)
-        if abs(old - new) > 3 * max(np.std(stored), _LEAST_SPREAD) * np.sqrt(2 / len(both)):
+        if abs(old - new) > 3 * max(np.std(stored), _MIN_SPREAD) * np.sqrt(2 / len(both)):
             shifted.append(_both((method, split, f"mean {metric}"), old, new))
     return shifted
 
@@ -54,39 +55,31 @@ def _both(key: tuple[str, str, str], old: float, new: float) -> str:
     return f"{key[0]}, {key[1]}-sample {key[2]}: stored {old:.6f}, now {new:.6f}"
 
 
-def recompute(run: Run, dataset: Dataset, count: int, seed: int, workers: Workers) -> list[Check]:
-    """Check `count` of the run's partitions, drawn by `seed`."""
+def recompute(run: Run, problems: Problems, count: int, seed: int, workers: Workers) -> list[Check]:
+    """Check `count` of the run's problems, drawn by `seed`."""
     record = run.record
-    record.check_data(dataset)
-    if record.estimators:
-        note(f"Not checked, since a stored run imports no code: {', '.join(record.estimators)}.")
-    scores = [score for score in run.scores if score.method not in record.estimators]
-    if not scores:
+    record.check_data(problems)
+    rows = {name: row for name, row in record.methods.items() if not row.method.why_not_runnable}
+    for name in [name for name in record.methods if name not in rows]:
+        note(f"{name} is not checked: {record.methods[name].method.why_not_runnable}.")
+    stored = {(s.method, s.partition, s.split): s for s in run.scores if s.method in rows}
+    if not stored:
         raise UserError(f"The run on {record.dataset} has no other row. Add one, such as h.")
-    if any(record.revisions[n] != now for n, now in revisions_of(record.methods.values()).items()):
+    revisions = revisions_of(row.preparation for row in rows.values())
+    if any(record.revisions[model] != now for model, now in revisions.items()):
         raise UserError(f"The run on {record.dataset} used other weights: {record.revisions}.")
-    stored = {(s.method, s.partition, s.split): s for s in scores}
-    indices = np.random.default_rng(seed).permutation(sorted({s.partition for s in scores}))
-    tasks = [
-        Task(
-            Partition(record.seed, Stream.REPORTED, index),
-            {name: s for name, s in record.methods.items() if (name, index, "in") in stored},
-            record.precision,
-        )
+    indices = np.random.default_rng(seed).permutation(sorted({key[1] for key in stored}))
+    wanted = {
+        index: {name: row for name, row in rows.items() if (name, index, "in") in stored}
         for index in indices[:count].tolist()
-    ]
-    workload = Workload.of(dataset, record.methods.values())
-    checks = []
-    with progress(record.dataset, len(tasks)) as advance:
-        for outcome in workers.run(workload, tasks):
-            pairs: dict[tuple[str, str, str], tuple[float, float]] = {
-                (s.method, s.split, metric): (
-                    getattr(stored[s.method, s.partition, s.split], metric),
-                    getattr(s, metric),
-                )
-                for s in outcome.scores
-                for metric in METRICS
-            }
-            checks.append(Check(outcome.scores[0].partition, pairs))
-            advance(1)
-    return sorted(checks, key=lambda check: check.partition)
+    }
+    checks: dict[int, Check] = {}
+    for outcome in compute(problems, wanted, record.seed, record.precision, workers):
+        for now in outcome.scores:
+            old, name = stored[now.method, now.partition, now.split], f"partition {now.partition}"
+            check = checks.setdefault(now.partition, Check(now.problem or name, {}))
+            for metric in METRICS:
+                if getattr(old, metric) is not None:  # older runs have no ARI
+                    pair = getattr(old, metric), getattr(now, metric)
+                    check.scores[now.method, now.split, metric] = pair
+    return [checks[index] for index in sorted(checks)]

@@ -68,6 +68,14 @@ class HOG(ImageFeatures):
         orientations: Bins in a histogram.
         cell_size: Pixels along a cell's side.
         block_size: Cells along the side of a block, which is normalised as one.
+
+    References:
+        N. Dalal and B. Triggs, "Histograms of Oriented Gradients for Human Detection", CVPR 2005.
+
+    Examples:
+        >>> from dalrssc_cli import HOG
+        >>> HOG(image_shape=(8, 8)).fit_transform([list(range(64))]).shape
+        (1, 36)
     """
 
     def __init__(
@@ -99,6 +107,14 @@ class Scattering(ImageFeatures):
         image_shape: (height, width); None means square.
         scales: Kymatio's J. Features are averaged over 2**scales pixels. It is lowered where one
             such patch would cover the whole image.
+
+    References:
+        J. Bruna and S. Mallat, "Invariant Scattering Convolution Networks", IEEE TPAMI 35(8), 2013.
+
+    Examples:
+        >>> from dalrssc_cli import Scattering
+        >>> Scattering(image_shape=(8, 8), scales=2).fit_transform([list(range(64))]).shape
+        (1, 324)
     """
 
     def __init__(self, image_shape: tuple[int, int] | None = None, *, scales: int = 3) -> None:

@@ -36,6 +36,15 @@ class Pretrained(ImageFeatures):
             there is one, or else the mean), "mean" averages over the image, and "grid" over each
             of 3 × 3 cells.
         input_size: Pixels along a side.
+
+    References:
+        M. Oquab et al., "DINOv2: Learning Robust Visual Features without Supervision", TMLR 2024.
+
+    Examples:
+        >>> from dalrssc_cli import Pretrained
+        >>> from PIL import Image
+        >>> Pretrained().fit_transform([Image.new("RGB", (64, 48), "teal")]).shape
+        (1, 384)
     """
 
     def __init__(

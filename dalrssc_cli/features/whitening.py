@@ -27,6 +27,16 @@ class Whitening(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         mean_: (D,), zero without centring.
         projection_: D × components, or None when the settings ask only for centring.
         spread_: Each component's standard deviation relative to the first's, before whitening.
+
+    References:
+        A. Kessy, A. Lewin and K. Strimmer, "Optimal Whitening and Decorrelation", The American
+        Statistician 72(4), 2018.
+
+    Examples:
+        >>> from dalrssc_cli import Whitening
+        >>> X = [[4, 0], [-4, 0], [0, 1], [0, -1]]
+        >>> Whitening(power=1).fit_transform(X).std(axis=0).round(2)
+        array([2.83, 2.83])
     """
 
     def __init__(
@@ -83,10 +93,10 @@ class Whitening(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         return tags
 
 
-def _principal_axes(X: NDArray[Any], most: int | None) -> tuple[NDArray[Any], NDArray[Any]]:
+def _principal_axes(X: NDArray[Any], maximum: int | None) -> tuple[NDArray[Any], NDArray[Any]]:
     """Directions (D × r) and their singular values relative to the first, by the smaller Gram."""
     wide = X.shape[0] < X.shape[1]
     values, vectors = eigh(X @ X.T if wide else X.T @ X, driver="evd")
-    leading = np.flatnonzero(values > 1e-10 * values[-1])[::-1][:most]
+    leading = np.flatnonzero(values > 1e-10 * values[-1])[::-1][:maximum]
     sigma, directions = np.sqrt(values[leading]), vectors[:, leading]
     return (X.T @ (directions / sigma) if wide else directions), sigma / sigma[0]

@@ -1,8 +1,6 @@
 """Protocol files: TOML that gives the settings of each method on each data set."""
 
-import re
 import tomllib
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,25 +9,22 @@ import tomli_w
 
 from dalrssc_cli.datasets.named import PAPER_DATASETS
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method.settings import INPUT_KEYS, MOST_PARTITIONS, Settings
+from dalrssc_cli.methods import registry
+from dalrssc_cli.methods.settings import MAX_PARTITIONS, Rows, Settings
+from dalrssc_cli.protocols.layers import ANY_DATASET, FORMAT_VERSION, ON_REQUEST, Entry, resolve
 
-FORMAT_VERSION = 1
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
-ANY_DATASET = "*"
-BASELINES = ("kmeans", "knn-spectral")  # on offer in every protocol, and run only on request
+EVERY_ROW = "all"
 _RESERVED_NAMES = ("audit", "recorded", "tuning")  # other folders among the results
-_TOP_KEYS = ("format_version", "description", "partitions", "settings", "methods", "datasets")
-_ALWAYS_WRITTEN = ("penalty", "delta", "n", "scaled", "p", "low_rank_weight", "mu0", "subspace_dim")
-
-Methods = dict[str, Settings]
+_ALWAYS_WRITTEN = ("penalty", "p", "subspace_dim")  # beside the keys that have a grid
 
 
 @dataclass(frozen=True)
 class Protocol:
     name: str
     description: str
-    datasets: dict[str, Methods]
-    partitions: int = 100  # when the command names no other number
+    datasets: dict[str, Entry]
+    partitions: int | None = None  # when the command names no other number
     shipped: bool = False  # its entries may change from one release to the next
 
     def default_datasets(self) -> tuple[str, ...]:
@@ -48,63 +43,73 @@ class Protocol:
             "--like which of them your data is most like."
         )
 
-    def methods(self, dataset: str) -> Methods:
-        """Every method on offer for the data set, the baselines and `auto` included."""
-        methods = self.datasets.get(dataset) or self.datasets.get(ANY_DATASET)
-        if methods is None:
+    def entry(self, dataset: str) -> Entry:
+        entry = self.datasets.get(dataset) or self.datasets.get(ANY_DATASET)
+        if entry is None:
             raise UserError(
                 f"The protocol {self.name} has settings for {', '.join(self.datasets)}, but not "
                 f"for {dataset}. Name one of those, or choose settings with `dalrssc tune`."
             )
-        first, missing = next(iter(methods.values())), (*BASELINES, "auto")
-        return methods | {
-            name: on_input_of(first, Settings().changed(algorithm=name))
-            for name in missing
-            if name not in methods
+        return entry
+
+    def listed(self, dataset: str) -> Rows:
+        return self.entry(dataset).rows
+
+    def methods(self, dataset: str) -> Rows:
+        """The listed rows, and on the first row's input each built-in method of another name."""
+        listed = self.listed(dataset)
+        first = next(iter(listed.values()))
+        return listed | {
+            name: Settings(registry.method_class(name).untuned()).beside(first)
+            for name in registry.built_in()
+            if name not in listed
         }
 
     def is_tuned_on(self, dataset: str) -> bool:
         """As far as one can tell: the data set has an entry of its own."""
         return dataset in self.datasets
 
-    def select(self, dataset: str, names: tuple[str, ...]) -> Methods:
-        """The named methods; with no names, those that it lists but the baselines."""
-        methods = self.methods(dataset)
-        for name in names:
-            if name not in methods:
-                raise UserError(
-                    f"The protocol {self.name} has no method {name!r}. "
-                    f"Choose from {', '.join(methods)}."
-                )
-        listed = self.datasets.get(dataset) or self.datasets[ANY_DATASET]
-        wanted = names or [name for name in listed if name not in BASELINES] or BASELINES
-        return {name: settings for name, settings in methods.items() if name in wanted}
+    def select(self, dataset: str, names: tuple[str, ...]) -> Rows:
+        """The named rows; with no names, those that it lists for running by default."""
+        listed, offered = self.listed(dataset), self.methods(dataset)
+        wanted = set(names or [name for name in listed if name not in ON_REQUEST] or ON_REQUEST)
+        if EVERY_ROW in wanted and EVERY_ROW not in offered:
+            covered = {row.method.name for row in listed.values()}
+            wanted = wanted - {EVERY_ROW} | listed.keys() | (offered.keys() - covered)
+        if unknown := wanted - offered.keys():
+            raise UserError(
+                f"The protocol {self.name} has no method {min(unknown)!r}. "
+                f"Choose from {', '.join(offered)}, or {EVERY_ROW}."
+            )
+        return {name: settings for name, settings in offered.items() if name in wanted}
 
     def to_toml(self) -> str:
-        """A file that stands alone. What a data set's methods share is written once."""
+        """A file that stands alone. What a data set's rows share is written once."""
         tables = {}
-        for dataset, methods in self.datasets.items():
-            own = {name: _worth_writing(settings) for name, settings in methods.items()}
+        for dataset, entry in self.datasets.items():
+            own = {name: _worth_writing(name, settings) for name, settings in entry.rows.items()}
+            for name, text in entry.chosen_on.items():
+                own[name]["chosen_on"] = text
             first = next(iter(own.values()))
             shared = {k: v for k, v in first.items() if all(o.get(k) == v for o in own.values())}
             rest = {m: {k: v for k, v in o.items() if k not in shared} for m, o in own.items()}
+            if entry.tuning_problems:
+                shared["tuning_problems"] = sorted(entry.tuning_problems)
             tables[dataset] = shared | {"methods": rest}
         return tomli_w.dumps(
             {"format_version": FORMAT_VERSION, "description": self.description, "datasets": tables}
         )
 
 
-def on_input_of(first: Settings, joining: Settings) -> Settings:
-    """A row that shares another's partitions and features. `auto` whitens them by itself."""
-    own = ("affine", "center", "whiten", "n_components") if joining.algorithm == "auto" else ()
-    return joining.changed(**first.pick(tuple(key for key in INPUT_KEYS if key not in own)))
-
-
-def _worth_writing(settings: Settings) -> dict[str, Any]:
-    usual = [key for key in _ALWAYS_WRITTEN if settings.uses(key)]
-    values = {k: v for k, v in vars(settings).items() if k in (*settings.unusual(), *usual)}
+def _worth_writing(name: str, settings: Settings) -> dict[str, Any]:
+    keys = {key for key in (*_ALWAYS_WRITTEN, *settings.method.grid()) if settings.uses(key)}
+    keys.update(settings.unusual())
+    if name in registry.METHODS:  # or a reader might take the name for the algorithm
+        keys.add("algorithm")
+    values = {key: value for key, value in settings.values().items() if key in keys}
     return {
-        k: int(v) if type(v) is float and v % 1 == 0 and v < 1e9 else v for k, v in values.items()
+        k: int(v) if type(v) is float and k in settings.declared() and v % 1 == 0 and v < 1e9 else v
+        for k, v in values.items()
     }
 
 
@@ -135,68 +140,15 @@ def load_protocol(name_or_file: str) -> Protocol:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         document = tomllib.loads(text)
-        partitions = document.get("partitions", Protocol.partitions)
-        if type(partitions) is not int or not 1 <= partitions <= MOST_PARTITIONS:
+        partitions = document.get("partitions")
+        is_count = type(partitions) is int and 1 <= partitions <= MAX_PARTITIONS
+        if partitions is not None and not is_count:
             raise UserError(
-                f"partitions = {partitions!r} is not a whole number from 1 to {MOST_PARTITIONS}."
+                f"partitions = {partitions!r} is not a whole number from 1 to {MAX_PARTITIONS}."
             )
         description = str(document.get("description", ""))
-        return Protocol(name, description, _resolve(document), partitions, name_or_file in SHIPPED)
+        return Protocol(name, description, resolve(document), partitions, name_or_file in SHIPPED)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise UserError(f"{path} is not valid TOML in UTF-8: {error}.") from error
     except UserError as error:
         raise UserError(f"In {path}: {error}") from error
-
-
-def _resolve(document: dict[str, Any]) -> dict[str, Methods]:
-    """Lay the tables over each other, from the most general to the most particular."""
-    version = document.get("format_version")
-    if version != FORMAT_VERSION:
-        raise UserError(
-            f"format_version is {'missing' if version is None else repr(version)}, and this "
-            f"release reads {FORMAT_VERSION}. Set it, or upgrade dalrssc if the file is newer."
-        )
-    for key in document:
-        if key not in _TOP_KEYS:
-            raise UserError(f"{key} is not a key of the top level: {', '.join(_TOP_KEYS)}.")
-    general = _layer(document.get("settings", {}), "settings")
-    by_method = _method_layers(document, "methods")
-    resolved = {}
-    for dataset, table in (_table(document.get("datasets", {}), "datasets") or {"*": {}}).items():
-        where = f"datasets.{dataset}"
-        particular = _method_layers(_table(table, where), f"{where}.methods")
-        shared = _layer({key: table[key] for key in table if key != "methods"}, where)
-        resolved[dataset] = {
-            method: Settings.checked(
-                ({"algorithm": method} if method in BASELINES else {})
-                | general
-                | by_method.get(method, {})
-                | shared
-                | particular.get(method, {})
-            )
-            for method in by_method | particular
-        }
-        if not resolved[dataset]:
-            raise UserError(f"{where} has no methods. Add a table such as [methods.h].")
-    return resolved
-
-
-def _method_layers(parent: Mapping[str, Any], where: str) -> dict[str, dict[str, Any]]:
-    tables = _table(parent.get("methods", {}), where)
-    for method in tables:
-        if not re.fullmatch(r"\w[^:\n]*", method):  # no spreadsheet takes that for a formula
-            raise UserError(f"{where}.{method!r} must start with a letter or digit, with no colon.")
-    return {method: _layer(table, f"{where}.{method}") for method, table in tables.items()}
-
-
-def _layer(value: object, where: str) -> dict[str, Any]:
-    table = _table(value, where)
-    if Settings.checked(table, f"{where}.").algorithm == "estimator":
-        raise UserError(f"{where} cannot name code to run. Give it with --estimator.")
-    return table
-
-
-def _table(value: object, where: str) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise UserError(f"{where} must be a table, written [{where}].")
-    return value

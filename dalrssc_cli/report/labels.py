@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.method.clustering import Fit
 from dalrssc_cli.report.escaping import to_csv
 
 
-def labels_csv(dataset: Dataset, found: Fit) -> str:
+def labels_csv(dataset: Dataset, found: Clustering) -> str:
     """The samples' IDs (or else their row numbers, from 0) and their clusters, in input order."""
     ids = pd.DataFrame(dataset.ids or {"row": [*map(str, range(len(found.labels)))]})
     ours = {"cluster": found.labels}

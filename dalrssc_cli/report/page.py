@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from dalrssc_cli import __version__
 from dalrssc_cli.experiment.examples import Example
-from dalrssc_cli.experiment.store import Record, Run
+from dalrssc_cli.experiment.record import Record
+from dalrssc_cli.experiment.run_file import Run
 from dalrssc_cli.files import write_atomically
 from dalrssc_cli.report.figures import graphs, plotting, scores
 from dalrssc_cli.report.tables.comparison import compare, comparison_table
@@ -54,6 +55,7 @@ def write_report(
         affinities={
             dataset_title(e.dataset): publish(f"affinity-{e.dataset}", graphs.affinity_figure(e))
             for e in examples
+            if any(fit.affinity is not None for fit in e.fits.values())
         },
         not_at_hand=[record.dataset for record in records if record.dataset not in shown],
         provenance=[_provenance(record) for record in records],
@@ -64,8 +66,12 @@ def write_report(
 
 def _provenance(record: Record) -> dict[str, Any]:
     used = {
-        method: {key: value for key, value in vars(settings).items() if settings.uses(key)}
+        method: {key: value for key, value in settings.values().items() if settings.uses(key)}
         for method, settings in record.methods.items()
+    }
+    code = {
+        name: {fact: getattr(row.method, fact) for fact in row.method.stored_facts}
+        for name, row in record.methods.items()
     }
     first = next(iter(used.values()))
     shared = {k: v for k, v in first.items() if all(own.get(k, v) == v for own in used.values())}
@@ -77,7 +83,7 @@ def _provenance(record: Record) -> dict[str, Any]:
             ("SHA-256 of the values", record.data_sha256),
             *((f"SHA-256 of {Path(path).name}", sha) for path, sha in record.files_sha256.items()),
             *((f"Revision of {model}", commit) for model, commit in record.revisions.items()),
-            *((f"Code of {m}", _pairs(vars(own))) for m, own in record.estimators.items()),
+            *((f"Code of {m}", _pairs(own)) for m, own in code.items() if any(own.values())),
             *(("Computed with", _pairs(environment)) for environment in record.environments),
             ("Settings", _pairs(shared)),
             *((m, _pairs({k: own[k] for k in own if k not in shared})) for m, own in used.items()),

@@ -6,10 +6,12 @@ import pandas as pd
 
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import write_atomically
+from dalrssc_cli.protocols.layers import Entry
 from dalrssc_cli.protocols.protocol import Protocol, check_name, load_protocol, protocol_name
 from dalrssc_cli.report.escaping import to_csv
 from dalrssc_cli.report.tables.layout import Section, Table, cell
 from dalrssc_cli.tuning.search import Trial
+from dalrssc_cli.tuning.space import Axes
 
 _MARK = "# Written by `dalrssc tune`, which replaces the entries that it tunes again.\n"
 _FACTS = ["dataset", "method", "rank", "partitions", "acc_in", "acc_out", "collapsed"]
@@ -30,7 +32,9 @@ def check_output(path: Path) -> None:
     _earlier_trials(path)
 
 
-def trials_frame(dataset: str, trials: dict[str, list[Trial]], keys: list[str]) -> pd.DataFrame:
+def trials_frame(
+    dataset: str, trials: dict[str, list[Trial]], axes: dict[str, Axes]
+) -> pd.DataFrame:
     return pd.DataFrame(
         dict(
             zip(
@@ -39,7 +43,7 @@ def trials_frame(dataset: str, trials: dict[str, list[Trial]], keys: list[str]) 
                 strict=True,
             )
         )
-        | {key: getattr(t.settings, key) for key in keys if t.settings.uses(key)}
+        | {key: t.settings[key] for key in axes[method] if t.settings.uses(key)}
         for method, ranked in trials.items()
         for rank, t in enumerate(ranked, 1)
     )
@@ -51,7 +55,9 @@ def save(path: Path, dataset: str, trials: dict[str, list[Trial]], frame: pd.Dat
         load_protocol(str(path.absolute())) if path.exists() else Protocol("", description, {})
     )
     best = {method: ranked[0].settings for method, ranked in trials.items()}
-    datasets = earlier.datasets | {dataset: earlier.datasets.get(dataset, {}) | best}
+    datasets = earlier.datasets | {
+        dataset: Entry(earlier.datasets.get(dataset, Entry({})).rows | best)
+    }
     write_atomically(path, _MARK + Protocol("", earlier.description, datasets).to_toml())
 
     old = _earlier_trials(path)

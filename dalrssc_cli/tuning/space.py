@@ -1,8 +1,8 @@
 """The settings that tuning chooses from."""
 
 import math
-import tomllib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from itertools import product
 from typing import Any
@@ -10,35 +10,63 @@ from typing import Any
 import numpy as np
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method.settings import CLUSTER_KEYS, SPLIT, Settings, keys_of
+from dalrssc_cli.methods.parameter import Stage, typed_value
+from dalrssc_cli.methods.settings import Rows, Settings, Split, check_for_any_method
 
 Axes = dict[str, tuple[Any, ...]]
 Point = tuple[int, ...]  # a place on each axis that needs a solve
 
-_PAPER_AXES = (  # Section IV
-    "delta=1/50,1/5,2/5,7/10,10,20,30,40,50",
-    "n=1:0.1:2",
-    "scaled=true,false",
-    "low_rank_weight=0:0.1:1",
-    "mu0=2:0.5:4",
-)
-_MOST_VALUES = 10_000
+_MAX_VALUES = 10_000
 
 
-def paper_axes() -> Axes:
-    return dict(map(parse_axis, _PAPER_AXES))
+@dataclass(frozen=True)
+class Varied:
+    """One --vary."""
+
+    row: str  # empty for every row that has the key
+    key: str
+    values: tuple[Any, ...]
 
 
-def parse_axis(text: str) -> tuple[str, tuple[Any, ...]]:
-    """Read `key=a,b,c`, where an item may be a range `first:step:last`."""
-    key, _, items = (part.strip() for part in text.partition("="))
+def parse_axis(text: str) -> Varied:
+    """Read `key=a,b,c` or `row.key=a,b,c`, where an item may be a range `first:step:last`."""
+    target, _, items = (part.strip() for part in text.partition("="))
+    row, _, key = target.rpartition(".")
     if not items:
         raise UserError(f"Write --vary {text} as KEY=A,B,C or KEY=FIRST:STEP:LAST.")
-    if key in (*keys_of(SPLIT), "algorithm", "penalty"):
+    values = tuple(typed_value(w) for item in items.split(",") for w in _expand(item.strip()))
+    if not row:
+        _check_may_vary(key)
+        for value in values:
+            check_for_any_method(key, value, "--vary ")
+    return Varied(row, key, values)
+
+
+def axes_of(
+    rows: Rows, varied: list[Varied], with_grids: bool, fixed: dict[str, list[str]]
+) -> dict[str, Axes]:
+    """Each row's own grid without the keys that --param has `fixed`, as --vary changes it."""
+    if unknown := {axis.row for axis in varied} - {"", *rows}:
+        raise UserError(
+            f"--vary names {min(unknown)}, which is none of the rows {', '.join(rows)}."
+        )
+    found = {}
+    for name, base in rows.items():
+        grid = base.method.grid() if with_grids else {}
+        found[name] = axes = {key: grid[key] for key in grid if key not in fixed.get(name, ())}
+        for axis in sorted(varied, key=lambda axis: bool(axis.row)):  # a row's own axis wins
+            key = base.method.key_of(axis.key) if axis.row else axis.key
+            if axis.row == name or (not axis.row and base.takes(key)):
+                _check_may_vary(key)
+                if axis.row or base.uses(key) or key in base.preparation.declared():
+                    checked = (base.changed({key: v}, f"--vary {name}.")[key] for v in axis.values)
+                    axes[key] = tuple(dict.fromkeys(checked))
+    return found
+
+
+def _check_may_vary(key: str) -> None:
+    if key in (*Split.declared(), "algorithm", "penalty"):
         raise UserError(f"{key} defines the experiment, so it cannot vary. Set it in a protocol.")
-    values = (_value(word) for item in items.split(",") for word in _expand(item.strip()))
-    checked = (getattr(Settings.checked({key: value}, "--vary "), key) for value in values)
-    return key, tuple(dict.fromkeys(checked))
 
 
 def _expand(item: str) -> list[str]:
@@ -49,16 +77,9 @@ def _expand(item: str) -> list[str]:
         count = math.floor((last - first) / step) + 1
     except (ValueError, InvalidOperation, ArithmeticError):
         count = 0
-    if not 0 < count <= _MOST_VALUES:
-        raise UserError(f"{item} is not a range FIRST:STEP:LAST of 1 to {_MOST_VALUES:,} values.")
+    if not 0 < count <= _MAX_VALUES:
+        raise UserError(f"{item} is not a range FIRST:STEP:LAST of 1 to {_MAX_VALUES:,} values.")
     return [str(first + i * step) for i in range(count)]
-
-
-def _value(word: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {word}")["value"]
-    except tomllib.TOMLDecodeError:
-        return word
 
 
 class Space:
@@ -69,10 +90,13 @@ class Space:
 
     def __init__(self, base: Settings, axes: Axes) -> None:
         self.base = base
-        bases = [base.changed(features=kind) for kind in axes.get("features", [base.features])]
+        bases = [
+            base.changed({"features": kind}) for kind in axes.get("features", [base["features"]])
+        ]
         self.axes = {key: values for key, values in axes.items() if any(b.uses(key) for b in bases)}
-        self._solved = {k: values for k, values in self.axes.items() if k not in CLUSTER_KEYS}
-        self._free = {k: values for k, values in self.axes.items() if k in CLUSTER_KEYS}
+        later = [key for key, each in base.declared().items() if each.stage >= Stage.CUT]
+        self._solved = {k: values for k, values in self.axes.items() if k not in later}
+        self._free = {k: values for k, values in self.axes.items() if k in later}
         self._lengths = [len(values) for values in self._solved.values()]
         self.size = math.prod(self._lengths)
 
@@ -82,7 +106,7 @@ class Space:
     def settings_at(self, point: Point) -> list[Settings]:
         fixed = {k: values[i] for (k, values), i in zip(self._solved.items(), point, strict=True)}
         return [
-            self.base.changed(**fixed, **dict(zip(self._free, free, strict=True)))
+            self.base.changed(fixed | dict(zip(self._free, free, strict=True)))
             for free in product(*self._free.values())
         ]
 

@@ -19,12 +19,14 @@ def test_every_difference_from_the_paper_is_a_switch():
         "subspace_dim",
         "all at once",
     }
-    assert methods["l1/2: subspace_dim"] == start["l1/2"].changed(subspace_dim=9)
+    assert methods["l1/2: subspace_dim"] == start["l1/2"].changed({"subspace_dim": 9})
 
 
 def test_the_neighbours_switch_to_as_many_as_the_target_keeps():
     start, target = (load_protocol(name).select("coil20", ("h",)) for name in ("best", "published"))
-    assert audited_methods(start, target)["h: n_neighbors"] == start["h"].changed(n_neighbors=10)
+    assert audited_methods(start, target)["h: n_neighbors"] == start["h"].changed(
+        {"n_neighbors": 10}
+    )
 
 
 def test_an_effect_is_the_paired_difference_of_two_runs(cli):

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 from pandas.testing import assert_frame_equal
 
-from dalrssc_cli.experiment.workers import cluster as dask_workers
+from dalrssc_cli.experiment.workers import dask as dask_workers
 from tests.helpers import RUN, SCORES, scores_in, start, wait_until
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")

@@ -14,6 +14,7 @@ from sklearn.preprocessing import normalize
 
 from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.partitions import Partition, Stream
+from dalrssc_cli.experiment.run_file import read_run
 from dalrssc_cli.protocols.protocol import load_protocol
 from tests.helpers import RECORDED, SCORES, SMOKE, frame, scores_in
 
@@ -45,7 +46,7 @@ def test_a_row_scores_what_scikit_learn_gives_on_that_partition(cli):
     X, y = load_digits(return_X_y=True)
     settings = load_protocol("smoke").methods("digits")["h"]
     for score in row("ward").query("split == 'in'").itertuples():
-        rows = Partition(0, Stream.REPORTED, score.partition).rows(y, settings)[0]
+        rows = Partition(0, Stream.REPORTED, score.partition).rows(y, settings.split)[0]
         labels = AgglomerativeClustering(4, linkage="average").fit_predict(normalize(X[rows]))
         assert score.acc == pytest.approx(METRICS["acc"](y[rows], labels))
 
@@ -74,7 +75,9 @@ def test_changed_code_or_parameters_never_mix_into_a_row(cli, refusal):
     write("import helper")
     cli(*MINE)
     before, h = SCORES.read_bytes(), row("h")
-    assert "parameters were none" in refusal(*MINE, "--param=mine.shift=1", "--partitions=5")
+    assert "shift is not set there and 1 here" in refusal(
+        *MINE, "--param=mine.shift=1", "--partitions=5"
+    )
     Path("helper.py").write_text("changed = True")
     message = refusal(*MINE, "--partitions=5")
     assert "source has changed" in message
@@ -148,9 +151,8 @@ def test_a_mistake_is_named_before_any_work(refusal, option, expected):
 def test_a_row_joins_the_recorded_table(real_data, cli):
     result = cli("reproduce", "--dataset=orl", "--partitions=6", "--jobs=1", WARD)
     assert "are the recorded ones" in result.stderr
-    lines = Path("results/published/orl/scores.csv").read_text().splitlines()
-    recorded = set((RECORDED / "published/orl/scores.csv").read_text().splitlines())
-    assert sum(line in recorded for line in lines[1:]) == 5 * 6 * 2  # with their timings
+    own, recorded = (read_run(Path(top, "published/orl")).scores for top in ("results", RECORDED))
+    assert len(set(own) & set(recorded)) == 5 * 6 * 2  # with their timings
 
     cells = frame(cli("table", "--reference=ward", "--format=csv").stdout)
     p_values = cells.query("split == 'in' and metric == 'nmi'").set_index("method").p_value

@@ -30,7 +30,7 @@ def test_the_winner_becomes_a_protocol_that_other_commands_accept(cli, tasks):
     winners = pd.read_csv("tuned-trials.csv").query("rank == 1").set_index("method")
     for method, settings in load_protocol("tuned.toml").select("digits", ()).items():
         keys = ["low_rank_weight", "mu0", "subspace_dim"]
-        assert settings.pick(keys) == winners.loc[method, keys].to_dict()
+        assert {key: settings[key] for key in keys} == winners.loc[method, keys].to_dict()
     assert (
         "protocol tuned" in cli("reproduce", "--protocol", "tuned.toml", "--partitions", 1).stdout
     )
@@ -85,7 +85,7 @@ def test_the_start_can_stay_unless_it_is_beaten(cli):
     hopeless = (*TUNE, "--method", "l0", "--only-varied", "--vary", "mu0=0.001", "--vary", "tol=10")
     for options, mu0 in (([], 0.001), (["--keep-start"], 3)):
         cli(*hopeless, *options)
-        assert load_protocol("tuned.toml").methods("digits")["l0"].mu0 == mu0
+        assert load_protocol("tuned.toml").methods("digits")["l0"]["mu0"] == mu0
 
 
 def test_a_collapse_is_reported(cli):

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.partitions import Partition, Stream, split_sizes
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.methods.settings import Split
 
 CLASSES = np.arange(200) % 4
 
 
 def split(inside, outside):
-    return Settings(in_sample=inside, out_of_sample=outside)
+    return Split(in_sample=inside, out_of_sample=outside)
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(0, 999), st.integers(1, 30), st.integers(1, 20))

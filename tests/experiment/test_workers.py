@@ -7,9 +7,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.task import Task, Workload, evaluate, fits
 from dalrssc_cli.experiment.workers import local as workers
-from dalrssc_cli.method.settings import Settings
-from dalrssc_cli.method.solvers import representation
-from tests.helpers import subspaces
+from dalrssc_cli.methods.lrssc import method as lrssc
+from tests.helpers import settings, subspaces
 
 X, CLASSES = subspaces(noise=0.3)
 WORKLOAD = Workload(CLASSES, {"raw": X})
@@ -19,29 +18,29 @@ PARTITION = Partition(0, Stream.REPORTED, 0)
 @pytest.fixture
 def solves(monkeypatch):
     """For each solve, the most threads that any library would use."""
-    threads, solve = [], representation.solve
+    threads, solve = [], lrssc.solve
 
     def spy(*arguments, **options):
         threads.append(max(pool["num_threads"] for pool in threadpool_info()))
         return solve(*arguments, **options)
 
-    monkeypatch.setattr(representation, "solve", spy)
+    monkeypatch.setattr(lrssc, "solve", spy)
     return threads
 
 
 def test_a_task_uses_one_thread_and_d_needs_no_new_solve(solves):
-    methods = {f"d{d}": Settings(subspace_dim=d) for d in (2, 3, 4)}
+    methods = {f"d{d}": settings(subspace_dim=d) for d in (2, 3, 4)}
     with threadpool_limits(2):
-        assert len(evaluate(WORKLOAD, Task(PARTITION, methods, "double")).scores) == 6
+        assert len(evaluate(WORKLOAD, Task((PARTITION,), methods, "double")).scores) == 6
     assert solves == [1]
 
 
 def test_whitening_sees_only_the_in_sample_rows():
-    settings = Settings(center=True, whiten=0.5)
+    row = settings(center=True, whiten=0.5)
     changed = X.copy()
-    changed[PARTITION.rows(CLASSES, settings)[1]] += 100
+    changed[PARTITION.rows(CLASSES, row.split)[1]] += 100
     [(first, _)], [(second, _)] = (
-        list(fits(Workload(CLASSES, {"raw": data}), Task(PARTITION, {"h": settings}, "double")))
+        list(fits(Workload(CLASSES, {"raw": data}), Task((PARTITION,), {"h": row}, "double")))
         for data in (X, changed)
     )
     np.testing.assert_array_equal(first.affinity, second.affinity)

@@ -11,7 +11,7 @@ from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.experiment.metrics import accuracy
 from dalrssc_cli.features import networks
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.methods.settings import Preparation
 
 skimage = pytest.importorskip("skimage.feature", reason="needs the features extra")
 IMAGES = np.random.default_rng(0).random((6, 12, 20))
@@ -50,10 +50,10 @@ def test_whitening_spans_pca_and_full_whitening(shape):
 
 def test_features_are_computed_once(monkeypatch):
     dataset = Dataset("noise", FLAT, image_shape=(12, 20))
-    first = features_of(dataset, Settings(features="hog"))
+    first = features_of(dataset, Preparation(features="hog"))
     monkeypatch.delattr(HOG, "_describe")
     monkeypatch.setattr(HOG, "transform", lambda *_: pytest.fail("computed again"))
-    np.testing.assert_array_equal(features_of(dataset, Settings(features="hog")), first)
+    np.testing.assert_array_equal(features_of(dataset, Preparation(features="hog")), first)
 
 
 def test_data_that_is_not_images_is_refused(refusal):
@@ -82,8 +82,8 @@ def test_an_interrupted_run_keeps_its_features(monkeypatch):
 
     monkeypatch.setattr(HOG, "transform", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
-        features_of(data, Settings(features="hog"))
-    found = features_of(data, Settings(features="hog"))
+        features_of(data, Preparation(features="hog"))
+    found = features_of(data, Preparation(features="hog"))
     assert sum(seen) == 200 + 64
     np.testing.assert_array_equal(found, transform(HOG(), data.X))
 

@@ -18,7 +18,7 @@ from dalrssc_cli import LRSSC, Pretrained
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.datasets.loading import ReadOptions, load
 from dalrssc_cli.features import networks
-from dalrssc_cli.method.settings import Settings
+from dalrssc_cli.methods.settings import Preparation
 from tests.helpers import frame, start
 
 torch = pytest.importorskip("torch", reason="needs the pretrained extra")
@@ -52,7 +52,7 @@ def save_photos(each=8):
 
 
 def features_in(folder):
-    settings = Settings(features="resnet", model="tiny", input_size=32)
+    settings = Preparation(features="resnet", model="tiny", input_size=32)
     return features_of(load(folder, None, ReadOptions(), lambda _: {"": settings}), settings)
 
 

@@ -26,7 +26,7 @@ def test_particular_tables_win_over_general_ones():
         HEAD + "[settings]\nmu0 = 1\nrho = 1\nn = 1\ndelta = 1\n[methods.h]\nrho = 2\nn = 2\n"
         "delta = 2\n[datasets.orl]\nn = 3\ndelta = 3\n[datasets.orl.methods.h]\ndelta = '1/4'"
     ).methods("orl")["h"]
-    assert (found.mu0, found.rho, found.n, found.delta) == (1, 2, 3, 0.25)
+    assert [found[key] for key in ("mu0", "rho", "n", "delta")] == [1, 2, 3, 0.25]
 
 
 @pytest.mark.parametrize(

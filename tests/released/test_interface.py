@@ -9,17 +9,24 @@ import pytest
 import dalrssc_cli
 from dalrssc_cli.commands import main
 
-RELEASED = json.loads(Path(__file__).with_name("v1").joinpath("interface.json").read_text())
+RELEASES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("v*/interface.json"))
+}
+
+
+def each(kind):
+    return [(version, name) for version, release in RELEASES.items() for name in release[kind]]
 
 
 def same_default(old, parameter):
     return old is None or eval(old) == parameter.default
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_a_public_name_keeps_its_methods_and_their_arguments(name):
+@pytest.mark.parametrize(("version", "name"), each("names"))
+def test_a_public_name_keeps_its_methods_and_their_arguments(version, name):
     assert name in dalrssc_cli.__all__
-    for method, arguments in RELEASED["names"][name].items():
+    for method, arguments in RELEASES[version]["names"][name].items():
         now = inspect.signature(getattr(getattr(dalrssc_cli, name), method)).parameters
         for place, (argument, kind, default) in enumerate(arguments):
             assert now[argument].kind.name == kind
@@ -29,10 +36,10 @@ def test_a_public_name_keeps_its_methods_and_their_arguments(name):
         assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_a_command_keeps_its_options(name):
+@pytest.mark.parametrize(("version", "name"), each("commands"))
+def test_a_command_keeps_its_options(version, name):
     now = {flag: p for p in main.commands[name].params for flag in p.opts + p.secondary_opts}
-    for flags, old in RELEASED["commands"][name].items():
+    for flags, old in RELEASES[version]["commands"][name].items():
         for flag in flags.split("/"):
             option = now.pop(flag)
             assert getattr(option, "is_flag", False) == old["flag"], flag

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from dalrssc_cli.core.numerics.arrays import first_non_finite
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.readers.arrays.idx import read_idx
 from dalrssc_cli.datasets.readers.arrays.matlab import matlab_variables
@@ -39,7 +40,6 @@ from dalrssc_cli.datasets.readers.tables.turning import parse_by_columns
 from dalrssc_cli.datasets.readers.tables.typed import arff_table, as_grid, parquet_table
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import is_packed, open_unpacked, writing
-from dalrssc_cli.method.numerics.arrays import first_non_finite
 
 _TABLES: dict[str, Callable[[Path, ReadOptions], Grid | Table]] = {
     "text": text_grid,

@@ -7,7 +7,7 @@ from dalrssc_cli.errors import UserError
 from dalrssc_cli.memory import gib, require_memory
 
 LARGEST_ARRAY = 8 * 2**30
-MOST_PIXELS = 80_000_000  # of one image
+MAX_PIXELS = 80_000_000  # of one image
 _ADVICE = "Save a part of the data, or a sparse matrix, and cluster that."
 
 

@@ -2,11 +2,10 @@
 
 import hashlib
 import inspect
-import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -14,71 +13,57 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 from sklearn.base import clone
 
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, unit_rows
 from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.estimators import guards
 from dalrssc_cli.experiment.estimators.source import Snapshot
-from dalrssc_cli.method.assignment import fit_rule
-from dalrssc_cli.method.clustering import Fit
-from dalrssc_cli.method.numerics.arrays import Array, Matrix, unit_rows
-from dalrssc_cli.method.samples import Samples
-from dalrssc_cli.method.settings import Settings
-
-
-class Identity(BaseModel, frozen=True):
-    """What a run stores of an estimator. Nothing is ever imported from it."""
-
-    code: str  # for people: the file's name or the module, and the object
-    source_sha256: str
-    parameters: dict[str, str]
-    predicts: bool
-
-    def change_since(self, old: "Identity") -> str:
-        if self.parameters != old.parameters:
-            return f"its parameters were {old.parameters or 'none'}"
-        return "its source has changed" if self.source_sha256 != old.source_sha256 else ""
+from dalrssc_cli.methods.method import Method
+from dalrssc_cli.methods.user import UserMethod
 
 
 @dataclass(frozen=True)
 class Estimator:
     name: str
-    code: str
+    code: str  # for people: the file's name or the module, and the object
     snapshot: Snapshot
     attribute: str
-    parameters: dict[str, Any]
+    time_limit: float | None = None  # seconds for each fit
     source_sha256: str = ""  # which each worker must find too
 
-    def identify(self) -> Identity:
-        """It makes one clusterer, so that a mistake shows before any work is done."""
+    def bound_to(self, method: Method) -> UserMethod:
+        """A row's method with this code. It makes one clusterer, so that a mistake shows early."""
+        assert isinstance(method, UserMethod)
         with self.running("cannot be loaded"):
-            model = self._make(2, 0)
+            model = self._make(2, 0, method.evaluated())
             if not (hasattr(model, "fit") or hasattr(model, "fit_predict")):
                 raise TypeError(f"it gives {type(model).__name__}, which has no method fit")
-            return Identity(
-                code=self.code,
-                source_sha256=self._checksum(),
-                parameters={key: repr(value) for key, value in sorted(self.parameters.items())},
-                predicts=hasattr(model, "predict"),
-            )
+            program = replace(self, source_sha256=self._checksum())
+        return replace(
+            method,
+            program=program,
+            revision=program.source_sha256,
+            code=self.code,
+            predicts=hasattr(model, "predict"),
+        )
 
-    def fit(self, samples: Samples, k: int, settings: Settings, seed: int) -> Fit:
-        """It gets the unit-length samples, as every other row does."""
-        X = samples.unit.copy()
+    def fit(self, X: Matrix, k: int, seed: int, arguments: dict[str, Any]) -> tuple[Array, Any]:
+        def make_and_fit() -> tuple[Any, Any]:
+            model = self._make(k, seed, arguments)
+            if hasattr(model, "fit_predict"):
+                return model, model.fit_predict(X)
+            model.fit(X)
+            return model, model.labels_ if hasattr(model, "labels_") else model.predict(X)
+
         with self.running("failed"):
             if self._checksum() != self.source_sha256:
                 raise ImportError("a worker has another version of it. Install the same on all")
+            self._object()  # importing it does not count against the time limit
             np.random.seed(seed)
-            model = self._make(k, seed)
-            if hasattr(model, "fit_predict"):
-                found = model.fit_predict(X)
-            else:
-                model.fit(X)
-                found = model.labels_ if hasattr(model, "labels_") else model.predict(X)
+            model, found = guards.within(self.time_limit, make_and_fit)
         labels = self.checked(found, X, model, "fit")
-        if hasattr(model, "predict"):
-            return Fit(labels, _OwnRule(self, model))
-        return Fit(labels, fit_rule(samples.unit, labels, settings))
+        return labels, _OwnAssigner(self, model) if hasattr(model, "predict") else None
 
     def _object(self) -> Any:
         return reduce(getattr, self.attribute.split("."), import_module(self.snapshot.main))
@@ -94,22 +79,22 @@ class Estimator:
                 digest.update(Path(inspect.getfile(defined)).read_bytes())
         return digest.hexdigest()
 
-    def _make(self, k: int, seed: int) -> Any:
+    def _make(self, k: int, seed: int, arguments: dict[str, Any]) -> Any:
         target, ours = self._object(), {"n_clusters": k, "random_state": seed}
         if inspect.isclass(target) or not (
             hasattr(target, "fit") or hasattr(target, "fit_predict")
         ):
-            model = _called(target, ours, self.parameters)
+            model = _called(target, ours, arguments)
             given = {}
         else:
-            model, given = clone(target, safe=False), self.parameters
+            model, given = clone(target, safe=False), arguments
             if not hasattr(model, "set_params"):
                 vars(model).update({key: ours[key] for key in ours if hasattr(model, key)} | given)
         if hasattr(model, "set_params"):  # this also reaches the steps of a pipeline
             if callable(target) and not hasattr(target, "fit"):
                 del ours["n_clusters"]  # the function has placed it
             keys = {key: key.rpartition("__")[2] for key in model.get_params()}
-            wanted = ours.keys() - self.parameters.keys()
+            wanted = ours.keys() - arguments.keys()
             model.set_params(
                 **{key: ours[end] for key, end in keys.items() if end in wanted} | given
             )
@@ -136,8 +121,18 @@ class Estimator:
     @contextmanager
     def running(self, problem: str) -> Iterator[None]:
         try:
-            with self.snapshot.importable(), redirect_stdout(sys.stderr):
+            with (
+                self.snapshot.importable(),
+                guards.printing_to_stderr(),
+                guards.allowing_children(),
+            ):
                 yield
+        except guards.OutOfTime as late:
+            place = self.place([(frame.filename, frame.lineno) for frame in late.stack])
+            raise UserError(
+                f"{self.name} ran out of time{place}: a fit may take {self.time_limit:g} s. Mend "
+                "it, or raise --time-limit. Finished partitions are saved."
+            ) from None
         except (Exception, SystemExit) as error:
             frames = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
             raise UserError(
@@ -154,13 +149,15 @@ class Estimator:
 
 
 @dataclass(frozen=True)
-class _OwnRule:
+class _OwnAssigner:
     estimator: Estimator
     model: Any
 
     def predict(self, X: Matrix) -> Array:
         with self.estimator.running("failed"):
-            found = self.model.predict(unit_rows(X))
+            found = guards.within(
+                self.estimator.time_limit, lambda: self.model.predict(unit_rows(X))
+            )
         return self.estimator.checked(found, X, self.model, "predict")
 
 

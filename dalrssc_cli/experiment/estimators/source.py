@@ -11,10 +11,14 @@ from importlib.abc import MetaPathFinder, SourceLoader
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import resolve_name, spec_from_file_location
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
 
-_imported: dict[str, dict[str, ModuleType]] = {}  # by the snapshot's checksum
+from joblib.externals.loky import reusable_executor
+
+_imported: dict[str, dict[str, ModuleType]] = {}  # by the snapshot's root and checksum
+_copies: dict[str, TemporaryDirectory[str]] = {}
 
 
 @dataclass(frozen=True)
@@ -67,14 +71,27 @@ class Snapshot(MetaPathFinder):
         usual_path = sys.path[:]
         sys.modules.update(own)
         sys.meta_path.insert(0, self)
-        sys.path += [self.root] * bool(self.root)
+        if self.root:
+            sys.path += [self._copy_for_children(), self.root]
         try:
             yield
         finally:
+            _stop_joblibs_workers()
             sys.meta_path.remove(self)
             sys.path[:] = usual_path
             own |= {name: sys.modules.pop(name) for name in self.files if name in sys.modules}
             sys.modules.update(others)
+
+    def _copy_for_children(self) -> str:
+        """A process that the code starts imports by name, so a folder holds each under its name."""
+        if (key := self.root + self.checksum) not in _copies:
+            _copies[key] = TemporaryDirectory(prefix="dalrssc-")
+            for name, (path, source) in self.files.items():
+                stem = Path(_copies[key].name, *name.split("."))
+                copy = stem / "__init__.py" if path.endswith("__init__.py") else Path(f"{stem}.py")
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                copy.write_bytes(source)
+        return _copies[key].name
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name not in self.files:
@@ -92,6 +109,12 @@ class _Loader(SourceLoader):
 
     def get_data(self, path: str) -> bytes:
         return self.source
+
+
+def _stop_joblibs_workers() -> None:
+    """joblib keeps them for the next call, and they would keep this snapshot's modules."""
+    if reusable_executor._executor is not None:
+        reusable_executor._executor.shutdown(kill_workers=True)
 
 
 def _is_installed(folder: Path) -> bool:

@@ -1,6 +1,5 @@
 """Tasks in this process, or in local worker processes."""
 
-import faulthandler
 import os
 import re
 import shutil
@@ -8,11 +7,11 @@ import signal
 import tempfile
 import threading
 import time
+import uuid
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import AbstractContextManager, suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +19,14 @@ import joblib
 import psutil
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
+from dalrssc_cli.core.samples import PRECISIONS
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.partitions import split_sizes
-from dalrssc_cli.experiment.task import Outcome, Task, Workload, evaluate
+from dalrssc_cli.experiment.estimators.guards import send_traces_to
+from dalrssc_cli.experiment.task import Job, Outcome, Task, Workload, evaluate
 from dalrssc_cli.files import writing
 from dalrssc_cli.memory import free_bytes, require_memory
-from dalrssc_cli.method.samples import PRECISIONS, bytes_for_fit
+from dalrssc_cli.methods.prepare import bytes_for_fit
+from dalrssc_cli.methods.user import UserMethod
 
 RESUME = "Finished partitions are saved: run the same command again to go on."
 _IDLE_WORKER_BYTES = 200 * 2**20
@@ -38,62 +39,78 @@ _OUR_TRACES = {"PYTHONFAULTHANDLER": ""}  # or loky would send them to the termi
 class Workers(AbstractContextManager["Workers"]):
     """Runs tasks in this process. Subclasses run the same `evaluate` elsewhere."""
 
-    def run(self, workload: Workload, tasks: Sequence[Task]) -> Iterator[Outcome]:
-        """The outcomes, in the order in which they finish."""
-        return (evaluate(workload, task) for task in tasks)
+    def run(self, jobs: Iterable[Job], count: int) -> Iterator[Outcome]:
+        """The outcomes of `count` jobs as they finish. Only a few are drawn ahead of the work."""
+        return (evaluate(*job) for job in jobs)
 
     def __exit__(self, *exception: object) -> None:
         pass
 
 
 class LocalWorkers(Workers):
-    """A pool of processes that map one copy of the workload. `jobs=None` sizes it."""
+    """A pool of processes that map one copy of each workload. `jobs=None` sizes it."""
 
     def __init__(self, jobs: int | None) -> None:
         self._jobs = jobs
         self._pool: Any = None
         self._size = 0
         self._folder = Path()
-        self._shared: Workload | None = None
+        self._shared: tuple[Workload, Path] | None = None
 
-    def run(self, workload: Workload, tasks: Sequence[Task]) -> Iterator[Outcome]:
-        if not tasks:
-            return
-        needed = _bytes_for_tasks(workload, tasks)
-        require_memory(needed, "One partition", "Lower in_sample in the protocol.")
-        size = min(self._jobs or default_jobs(needed), len(tasks))
-        if size == 1 and not any(task.estimators for task in tasks):  # their code may crash
-            yield from super().run(workload, tasks)
-            return
+    def run(self, jobs: Iterable[Job], count: int) -> Iterator[Outcome]:
+        running: dict[Any, tuple[Task, Path]] = {}
+        size = 0
         try:
-            if size != self._size:
-                self._start(size)
-            path = self._folder / "workload"
-            if workload is not self._shared:
-                path.unlink(missing_ok=True)  # a worker may still map the old one
-                with writing(f"{path}, in the folder that TMPDIR names"):
-                    joblib.dump(workload, path)
-                self._shared = workload
-            # No more at once than loky's queue holds: stopping it with a backlog can crash it.
-            futures = (self._pool.submit(_evaluate_mapped, path, task) for task in tasks)
-            running: set[Any] = set()
-            while running := running | set(islice(futures, 2 * size - len(running))):
-                done, running = wait(running, return_when=FIRST_COMPLETED)
-                successes_first = sorted(done, key=lambda future: bool(future.exception()))
-                yield from (future.result() for future in successes_first)
+            for workload, task in jobs:
+                needed = _bytes_for_task(workload, task)
+                require_memory(needed, "One problem", "Use fewer samples, or lower in_sample.")
+                size = size or min(self._jobs or default_jobs(needed), count)
+                if size == 1 and not any(row.method.is_foreign_code for row in task.rows.values()):
+                    yield from self._finish(running, leaving=0)
+                    yield evaluate(workload, task)
+                    continue
+                if size != self._size:
+                    self._start(size)
+                path = self._path_of(workload)
+                running[self._pool.submit(_evaluate_mapped, path, task)] = task, path
+                # No more at once than loky's queue holds: stopping it with a backlog can crash it.
+                yield from self._finish(running, leaving=2 * size - 1)
+            yield from self._finish(running, leaving=0)
         except BrokenProcessPool as error:
-            raise UserError(f"{self._cause_of_death(tasks)}. {RESUME}") from error
+            cause = self._cause_of_death([task for task, _ in running.values()])
+            raise UserError(f"{cause}. {RESUME}") from error
 
-    def _cause_of_death(self, tasks: Sequence[Task]) -> str:
+    def _finish(self, running: dict[Any, tuple[Task, Path]], leaving: int) -> Iterator[Outcome]:
+        while len(running) > leaving:
+            done = wait(running, return_when=FIRST_COMPLETED).done
+            for future in sorted(done, key=lambda future: bool(future.exception())):  # errors last
+                yield future.result()
+                path = running.pop(future)[1]
+                in_use = [other for _, other in (*running.values(), self._shared or (None, None))]
+                if path not in in_use:
+                    with suppress(PermissionError):  # on Windows, a worker may still map it
+                        path.unlink()
+
+    def _path_of(self, workload: Workload) -> Path:
+        if self._shared is None or self._shared[0] is not workload:
+            path = self._folder / f"workload-{uuid.uuid4().hex}"
+            with writing(f"{path}, in the folder that TMPDIR names"):
+                joblib.dump(workload, path)
+            self._shared = workload, path
+        return self._shared[1]
+
+    def _cause_of_death(self, tasks: list[Task]) -> str:
         lack = "for lack of memory (try fewer --jobs)"
-        estimators = {name: e for task in tasks for name, e in task.estimators.items()}
+        own = users_methods(tasks)
         traces = "".join(path.read_text(errors="replace") for path in self._folder.glob("crash-*"))
         frames = re.findall(r'File "(.+)", line (\d+)', traces)[::-1]
-        for name, estimator in estimators.items():
-            if place := estimator.place(frames):
+        for name, method in own.items():
+            if method.program and (place := method.program.place(frames)):
+                if "Timeout (" in traces:
+                    return f"{name} ran out of time{place}. Mend it, or raise --time-limit"
                 return f"{name} crashed its worker process{place}. Mend it"
-        if estimators:
-            named = ", ".join(f"{name} ({e.code})" for name, e in estimators.items())
+        if own:
+            named = ", ".join(f"{name} ({method.code})" for name, method in own.items())
             return f"A worker process died, either in {named} or {lack}"
         return f"A worker process died, perhaps {lack}"
 
@@ -106,9 +123,9 @@ class LocalWorkers(Workers):
             size,
             initializer=_watch,
             initargs=(os.getpid(), self._folder),
-            env=_ONE_THREAD | _OUR_TRACES,
+            env=_ONE_THREAD | _OUR_TRACES | {"TMPDIR": str(self._folder)},  # which we remove
         )
-        # Workers start at the first task and inherit deafness to Ctrl-C, which is ours to handle.
+        # Workers start at the first task and inherit ignoring Ctrl-C, which the command handles.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
             self._pool.submit(int)
@@ -127,11 +144,19 @@ def default_jobs(bytes_for_task: int) -> int:
     return max(1, min(joblib.cpu_count(), free_bytes() // (bytes_for_task + _IDLE_WORKER_BYTES)))
 
 
-def _bytes_for_tasks(workload: Workload, tasks: Sequence[Task]) -> int:
-    splits = {(s.input_key, s.solver): s for task in tasks for s in task.methods.values()}.values()
-    sizes = ((s, int(split_sizes(workload.classes, s)[0].sum())) for s in splits)
-    dtype = PRECISIONS[tasks[0].precision]
-    return max(bytes_for_fit(workload.features[s.feature_key], n, dtype, s) for s, n in sizes)
+def users_methods(tasks: Iterable[Task]) -> dict[str, UserMethod]:
+    methods = ((name, row.method) for task in tasks for name, row in task.rows.items())
+    return {name: method for name, method in methods if isinstance(method, UserMethod)}
+
+
+def _bytes_for_task(workload: Workload, task: Task) -> int:
+    splits = {row.split for row in task.rows.values()}
+    sizes = {split: len(task.partitions[0].rows(workload.classes, split)[0]) for split in splits}
+    features, dtype = workload.features, PRECISIONS[task.precision]
+    return max(
+        bytes_for_fit(features[row.preparation.feature_key], sizes[row.split], dtype, row.method)
+        for row in task.rows.values()
+    )
 
 
 def _evaluate_mapped(path: Path, task: Task) -> Outcome:
@@ -142,7 +167,7 @@ def _watch(parent: int, folder: Path) -> None:
     """End this worker when the command ends, even by `kill -9`, and note where it crashes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a replacement does not inherit that
     with suppress(FileNotFoundError):  # the command is dead, and another worker has cleaned up
-        faulthandler.enable(os.open(folder / f"crash-{os.getpid()}", os.O_WRONLY | os.O_CREAT))
+        send_traces_to(os.open(folder / f"crash-{os.getpid()}", os.O_WRONLY | os.O_CREAT))
 
     def wait_and_exit() -> None:
         while os.getppid() == parent and psutil.pid_exists(parent):

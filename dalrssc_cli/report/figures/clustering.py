@@ -8,29 +8,35 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image, ImageOps
 
+from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.graphs.spectrum import laplacian_spectrum
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.method.clustering import Fit
-from dalrssc_cli.method.graphs.spectrum import laplacian_spectrum
-from dalrssc_cli.method.numerics.arrays import Array, Matrix, dense
 from dalrssc_cli.report.figures.graphs import draw_affinity
 from dalrssc_cli.report.figures.plotting import COLOURS
 
 _WIDTH, _GRAPH_HEIGHT, _ROW_HEIGHT = 10, 4.6, 0.82  # inches
 _PICTURES, _SIDE, _MARGIN = 8, 96, 4
-_MOST_CLUSTERS = 60
+_MAX_CLUSTERS = 60
 
 
-def clustering_figure(dataset: Dataset, found: Fit, fitted: Array) -> Figure:
+def clustering_figure(dataset: Dataset, found: Clustering, fitted: Array) -> Figure:
     sizes = np.bincount(found.labels)
-    shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_CLUSTERS])
+    shown = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_CLUSTERS])
     rows = math.ceil(len(shown) / 2) if dataset.photos or dataset.image_shape else 0
-    heights = [_GRAPH_HEIGHT] + [0.4 + _ROW_HEIGHT * rows] * bool(rows)
+    heights = [_GRAPH_HEIGHT, 0.4 + _ROW_HEIGHT * rows] if rows else [_GRAPH_HEIGHT]
     figure = Figure((_WIDTH, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    left, right = parts[0].subplots(1, 2)
-    draw_affinity(left, found.affinity, found.labels[fitted])
-    left.set_title("Affinity, sorted by cluster")
-    _draw_spectrum(right, found.affinity, len(sizes))
+    if found.affinity is None:  # the method has no graph
+        panel = parts[0].subplots()
+        panel.bar(np.arange(len(sizes)), sizes, color=COLOURS[0])
+        panel.set(title="The clusters' sizes", xlabel="Cluster", ylabel="Samples")
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        left, right = parts[0].subplots(1, 2)
+        draw_affinity(left, found.affinity, found.labels[fitted])
+        left.set_title("Affinity, sorted by cluster")
+        _draw_spectrum(right, found.affinity, len(sizes))
     if rows:
         which = "each cluster" if len(shown) == len(sizes) else f"the {len(shown)} largest clusters"
         parts[1].suptitle(f"Images drawn at random from {which}")
@@ -52,7 +58,7 @@ def _draw_spectrum(panel: Any, affinity: Matrix, k: int) -> None:
     panel.set(title="The Laplacian's smallest eigenvalues", xlabel="Rank", ylabel="Eigenvalue")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.spines[["top", "right"]].set_visible(False)
-    panel.legend(frameon=False, loc="upper left")
+    panel.legend(frameon=False, loc="lower right")  # the rising eigenvalues leave that corner free
 
 
 def _strip(dataset: Dataset, rows: Array) -> Image.Image:

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from dalrssc_cli.experiment.metrics import METRICS
-from dalrssc_cli.experiment.store import Run
-from dalrssc_cli.method.penalties import Exponential, Lp
+from dalrssc_cli.experiment.metrics import PAPER_METRICS
+from dalrssc_cli.experiment.run_file import Run
+from dalrssc_cli.methods.lrssc.penalties import Exponential, Lp
 from dalrssc_cli.report.figures.plotting import COLOURS, literal, panels
 from dalrssc_cli.report.tables.comparison import printed_table
 from dalrssc_cli.report.tables.layout import dataset_title
@@ -53,7 +53,7 @@ def penalties_figure() -> Figure:
 
 
 def scores_figure(runs: list[Run]) -> Figure:
-    figure, axes = panels(len(runs), len(METRICS), 3.6, 2.5 if len(runs) > 1 else 3.2)
+    figure, axes = panels(len(runs), len(PAPER_METRICS), 3.6, 2.5 if len(runs) > 1 else 3.2)
     printed = printed_table().query("not misprinted").set_index(["dataset", "metric", "split"])
     printed = printed.sort_index()
     legend: list[Any] = [
@@ -63,13 +63,13 @@ def scores_figure(runs: list[Run]) -> Figure:
     for row, run in zip(axes, in_order(runs), strict=True):
         row[0].set_ylabel(literal(dataset_title(run.record.dataset)).replace(" (", "\n("))
         for metric, split, scores in score_columns(run):
-            panel = row[list(METRICS).index(metric)]
+            panel = row[list(PAPER_METRICS).index(metric)]
             places = pd.Series(np.arange(scores.shape[1]) + _SPLITS[split][0], scores.columns)
             _draw_violins(panel, scores, places, _SPLITS[split][1])
             if (key := (run.record.dataset, metric, split)) in printed.index:
                 means = printed.loc[[key]].set_index("method").printed_mean.reindex(places.index)
                 legend[3:] = panel.plot(places, means, label="Printed in the paper", **_PRINTED)
-    for panel, metric in zip(axes[0], METRICS, strict=True):
+    for panel, metric in zip(axes[0], PAPER_METRICS, strict=True):
         panel.set_title(f"{metric.upper()} [%]")
     figure.legend(handles=legend, loc="outside lower center", ncols=4, frameon=False)
     return figure

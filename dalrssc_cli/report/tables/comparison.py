@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.store import Run
+from dalrssc_cli.experiment.run_file import Run
 from dalrssc_cli.report.tables.layout import (
     Cell,
     Section,
@@ -16,7 +16,6 @@ from dalrssc_cli.report.tables.layout import (
     Table,
     cell,
     dataset_heading,
-    method_cell,
     signed,
 )
 from dalrssc_cli.report.tables.summary import (
@@ -24,6 +23,7 @@ from dalrssc_cli.report.tables.summary import (
     COLUMNS,
     in_out_pairs,
     mean_with_spread,
+    row_labels,
     stacked,
     summarise,
 )
@@ -65,12 +65,13 @@ def comparison_table(
             "These runs share no cell with the paper's table, which has h, l1, l2/3, l1/2 and l0 "
             "on mnist, orl and coil20. Leave out --compare."
         )
+    labels = row_labels(runs)
     sections = [
         Section(
             dataset_heading(dataset, list(rows.partitions)),
             [
                 [
-                    method_cell(method) if line == "ours" else [],
+                    labels[dataset, method] if line == "ours" else [],
                     cell(line),
                     *in_out_pairs(own, show),
                 ]
@@ -93,7 +94,7 @@ def comparison_table(
         )
     title = f"The protocol {runs[0].record.protocol} against the paper's Table I"
     plain = [note.removeprefix("In-sample / out-of-sample. ") for note in notes]
-    narrow = Table(title, [], stacked(both, _LINES), plain, both)
+    narrow = Table(title, [], stacked(both, labels, _LINES), plain, both)
     return Table(title, [COLUMNS[0], "", *COLUMNS[1:]], sections, notes, both, narrow)
 
 

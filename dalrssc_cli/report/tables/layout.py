@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from dalrssc_cli.datasets.named import NAMED
+from dalrssc_cli.methods.method import Method
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,11 @@ def cell(text: Any) -> Cell:
     return [Span(str(text))]
 
 
-def method_cell(method: str) -> Cell:
-    """The paper's name for a method; plain text keeps the name that --method takes."""
-    if method == "h":
-        return [Span("h", "δ,n", plain=method)]
-    if method in ("l1", "l2/3", "l1/2", "l0"):
-        return [Span("S", method[1:], plain=method), Span("/ℓ", method[1:], plain="")]
-    if method == "auto":
-        return cell("auto (ours)")
-    return cell(method)
+def method_cell(row: str, method: Method) -> Cell:
+    """The method's label. Plain text keeps the name that --method takes, unless it adds to that."""
+    (text, subscript), *rest = method.label(row)
+    plain = text if text.startswith(row) else row
+    return [Span(text, subscript, plain=plain), *(Span(*piece, plain="") for piece in rest)]
 
 
 def dataset_title(name: str) -> str:
@@ -57,9 +54,9 @@ def dataset_title(name: str) -> str:
 
 
 def dataset_heading(name: str, partitions: Sequence[int]) -> str:
-    fewest, most = min(partitions), max(partitions)
-    count = f"{fewest} to {most}" if fewest < most else str(most)
-    return f"{dataset_title(name)}, {count} partition{'s' * (most > 1)}"
+    minimum, maximum = min(partitions), max(partitions)
+    count = f"{minimum} to {maximum}" if minimum < maximum else str(maximum)
+    return f"{dataset_title(name)}, {count} {'partitions' if maximum > 1 else 'partition'}"
 
 
 def signed(value: float) -> str:

@@ -9,8 +9,8 @@ import pandas as pd
 from dalrssc_cli.datasets.named import NAMED
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment import significance
-from dalrssc_cli.experiment.metrics import METRICS
-from dalrssc_cli.experiment.store import Run
+from dalrssc_cli.experiment.metrics import PAPER_METRICS
+from dalrssc_cli.experiment.run_file import Run
 from dalrssc_cli.report.tables.layout import (
     Cell,
     Section,
@@ -24,7 +24,7 @@ from dalrssc_cli.report.tables.remarks import remarks_on
 
 REFERENCE = "h"
 CELL_KEYS = ["dataset", "method", "split", "metric"]
-COLUMNS = ["Method", *(f"{metric.upper()} [%]" for metric in METRICS)]
+COLUMNS = ["Method", *(f"{metric.upper()} [%]" for metric in PAPER_METRICS)]
 _HEADINGS = {"in": "In sample", "out": "Out of sample"}
 _TEST_NAMES = {
     "rank-sum": "rank-sum test",
@@ -38,11 +38,19 @@ def in_order(runs: list[Run]) -> list[Run]:
     return sorted(runs, key=lambda run: place.get(run.record.dataset, len(place)))
 
 
+def row_labels(runs: list[Run]) -> dict[Any, Cell]:
+    return {
+        (run.record.dataset, name): method_cell(name, row.method)
+        for run in runs
+        for name, row in run.record.methods.items()
+    }
+
+
 def score_columns(run: Run) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Each metric and split with its scores in percent: partitions × methods, NaN if not run."""
     scores = pd.DataFrame([score.model_dump() for score in run.scores])
     methods = [method for method in run.record.methods if method in set(scores.method)]
-    for metric in METRICS:
+    for metric in PAPER_METRICS:
         for split, rows in scores.groupby("split"):
             wide = rows.pivot(index="partition", columns="method", values=metric)
             yield metric, split, 100 * wide[methods]
@@ -92,11 +100,12 @@ def _p_values(scores: pd.DataFrame, test: str, row: str) -> pd.Series:
 
 def results_table(runs: list[Run], test: str = "rank-sum", reference: str | None = None) -> Table:
     cells, reference = summarise(runs, test, reference), reference or REFERENCE
+    labels = row_labels(runs)
     sections = [
         Section(
             dataset_heading(dataset, list(rows.partitions)),
             [
-                [method_cell(method), *in_out_pairs(own, _score)]
+                [labels[dataset, method], *in_out_pairs(own, _score)]
                 for method, own in rows.groupby("method", sort=False)
             ],
         )
@@ -118,11 +127,13 @@ def results_table(runs: list[Run], test: str = "rank-sum", reference: str | None
     untested = set(cells.dataset) - set(cells.dataset[cells.method == reference])
     if untested and cells.p_value.notna().any():
         remarks.append(f"No row {reference}, and so no test, on {', '.join(sorted(untested))}.")
-    narrow = Table(title, [], stacked(cells, {"": _plain_score}), [legend, *remarks], cells)
+    narrow = Table(title, [], stacked(cells, labels, {"": _plain_score}), [legend, *remarks], cells)
     return Table(title, COLUMNS, sections, [*notes, *remarks], cells, narrow)
 
 
-def stacked(cells: pd.DataFrame, lines: dict[str, Callable[[Any], Cell]]) -> list[Section]:
+def stacked(
+    cells: pd.DataFrame, labels: dict[Any, Cell], lines: dict[str, Callable[[Any], Cell]]
+) -> list[Section]:
     """In sample above out of sample, each under its own headings. A method may take some lines."""
     sections = []
     for dataset, rows in cells.groupby("dataset", sort=False):
@@ -131,7 +142,7 @@ def stacked(cells: pd.DataFrame, lines: dict[str, Callable[[Any], Cell]]) -> lis
             body.append([cell(heading), *[[]] * (len(lines) > 1), *map(cell, COLUMNS[1:])])
             for method, own in rows[rows.split == split].groupby("method", sort=False):
                 for i, (line, show) in enumerate(lines.items()):
-                    name = [] if i else [Span("  "), *method_cell(method)]
+                    name = [] if i else [Span("  "), *labels[dataset, method]]
                     body.append([name, *[cell(line)] * bool(line), *map(show, own.itertuples())])
         sections.append(Section(dataset_heading(dataset, list(rows.partitions)), body))
     return sections
@@ -140,7 +151,7 @@ def stacked(cells: pd.DataFrame, lines: dict[str, Callable[[Any], Cell]]) -> lis
 def in_out_pairs(cells: pd.DataFrame, show: Callable[[Any], Cell]) -> list[Cell]:
     """For each metric of one method, `show` of its in-sample row / of its out-of-sample row."""
     rows = {(row.metric, row.split): row for row in cells.itertuples()}
-    return [[*show(rows[m, "in"]), Span(" / "), *show(rows[m, "out"])] for m in METRICS]
+    return [[*show(rows[m, "in"]), Span(" / "), *show(rows[m, "out"])] for m in PAPER_METRICS]
 
 
 def mean_with_spread(mean: float, std: float, bold: bool = False) -> Span:

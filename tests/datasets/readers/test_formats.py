@@ -16,10 +16,10 @@ from scipy import sparse
 from scipy.io import mmwrite, savemat
 from sklearn.datasets import dump_svmlight_file
 
+from dalrssc_cli.core.numerics.arrays import dense
 from dalrssc_cli.datasets.loading import ReadOptions, load
 from dalrssc_cli.datasets.readers.arrays import numpy_files
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.method.numerics.arrays import dense
 
 X = np.random.default_rng(0).normal(size=(12, 5)).round(4)
 Y = np.arange(12) % 3
@@ -170,7 +170,7 @@ def files(draw):
         save = draw(st.sampled_from([savemat, lambda file, named: np.savez(file, **named)]))
         return written(lambda file: save(file, {"A": X, "y": y, "note": title})), {}, X
     if kind == "xlsx":
-        with pd.ExcelWriter(buffer := io.BytesIO()) as book:
+        with pd.ExcelWriter(buffer := io.BytesIO(), engine="openpyxl") as book:
             table.to_excel(book, sheet_name="s", startrow=1, index=draw(st.booleans()))
             book.sheets["s"]["A1"], book.sheets["s"][draw(st.sampled_from(["A30", "X4"]))] = (
                 title,

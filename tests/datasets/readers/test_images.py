@@ -62,7 +62,7 @@ def test_dark_deep_colours_that_would_be_lost_are_refused():
 
 
 def test_a_huge_image_is_refused(monkeypatch):
-    monkeypatch.setattr(pixels, "MOST_PIXELS", 39)
+    monkeypatch.setattr(pixels, "MAX_PIXELS", 39)
     Image.fromarray(PAGES[0]).save("f/a.png")
     with pytest.raises(UserError, match=r"a\.png has 5 × 8 pixels, and the limit"):
         read()

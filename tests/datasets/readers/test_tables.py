@@ -148,7 +148,7 @@ def test_a_fault_is_named(content, message):
 
 
 def test_xlsx():
-    with pd.ExcelWriter("t.xlsx") as book:
+    with pd.ExcelWriter("t.xlsx", engine="openpyxl") as book:
         pd.DataFrame(["Read me"]).to_excel(book, sheet_name="Notes", index=False, header=False)
         FULL.to_excel(book, sheet_name="Data", startrow=2, startcol=1)
         book.sheets["Data"]["A1"] = "A title"

@@ -20,7 +20,7 @@ Variables = dict[str, Any]  # dense arrays of numbers or text, sparse matrices, 
 SOLE_ARRAY = "the array"
 _SAMPLE_NAMES = ("x", "fea", "data", "features", "images", "samples")
 _SMALL = 2**20  # values
-_MOST_MAP_CLASSES = 64
+_MAX_MAP_CLASSES = 64
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ def _is_map(key: str, array: Any, cube: Any) -> bool:
     if not _is_matrix(array) or sparse.issparse(array) or (array % 1).any():
         return False
     return _is_named_labels(key) or 2 < len(np.unique(array)) <= min(
-        _MOST_MAP_CLASSES, array.size / 4
+        _MAX_MAP_CLASSES, array.size / 4
     )
 
 

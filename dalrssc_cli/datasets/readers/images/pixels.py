@@ -11,7 +11,7 @@ import tifffile
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 
-from dalrssc_cli.datasets.readers.limits import MOST_PIXELS, check_claimed_size
+from dalrssc_cli.datasets.readers.limits import MAX_PIXELS, check_claimed_size
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import printable
 
@@ -56,10 +56,10 @@ def pages(path: Path, numbers: list[int], least_side: int = 0) -> Iterator[Image
             image.draft(None, (least_side, least_side))
         for number in numbers:
             image.seek(number)
-            if image.width * image.height > MOST_PIXELS:
+            if image.width * image.height > MAX_PIXELS:
                 raise UserError(
                     f"{printable(path)} has {image.height:,} × {image.width:,} pixels, and the "
-                    f"limit is {MOST_PIXELS:,}. Shrink it."
+                    f"limit is {MAX_PIXELS:,}. Shrink it."
                 )
             is_deep = any(";16" in str(t.args) or ", 65535" in str(t.args) for t in image.tile)
             if image.mode.startswith(("I", "F")):  # a transparent value is still a measurement

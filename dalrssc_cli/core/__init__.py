@@ -1,0 +1,1 @@
+"""What methods are made of: samples, graphs, cuts, assignment and linear algebra."""

@@ -1,0 +1,146 @@
+"""Out-of-sample assignment: giving a new sample one of the clusters found."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.linear_model import ridge_regression
+
+from dalrssc_cli.core.numerics.arrays import (
+    COSINE_ROUNDING,
+    Array,
+    Matrix,
+    dense,
+    row_blocks,
+    squared_norms,
+    unit_rows,
+)
+from dalrssc_cli.core.numerics.linalg import SymmetricEigen
+from dalrssc_cli.core.numerics.neighbors import most_similar
+
+_RIDGE = 0.1
+_MIN_FEATURES_PER_DIMENSION, _MIN_AGREEMENT = 4, 0.9
+_VOTERS = 5
+_MAX_IN_GRAM = 1000
+
+
+class Assigner(ABC):
+    def predict(self, X: Matrix) -> Array:
+        return self.nearest(X)[0]
+
+    def nearest(self, X: Matrix) -> tuple[Array, Array]:
+        """For each row of X (M × D), the nearest cluster and the squared distance to it."""
+        labels, distances = np.empty(X.shape[0], np.intp), np.empty(X.shape[0])
+        for rows in row_blocks(X):
+            residuals = self._residuals(unit_rows(X[rows]))
+            labels[rows], distances[rows] = residuals.argmin(axis=0), residuals.min(axis=0)
+        return labels, distances
+
+    @abstractmethod
+    def _residuals(self, unit: Matrix) -> Array:
+        """Squared distances (k × M) of unit-length samples to the clusters."""
+
+
+def fit_assigner(unit: Matrix, labels: Array, kind: str, subspace_dim: int) -> Assigner:
+    """`unit` is N × D. Labels run from 0 without gaps, and negative ones are left out."""
+    if kind == "regression":
+        return Regression(unit, labels)
+    if kind == "neighbors":
+        return Neighbors(unit, labels)
+    subspaces = Subspaces(unit, labels, subspace_dim)
+    if unit.shape[1] < _MIN_FEATURES_PER_DIMENSION * (subspace_dim + 1):
+        # Subspaces that nearly fill the space may cross everywhere, and then misplace even the
+        # samples that they were fitted to.
+        placed = np.flatnonzero(labels >= 0)
+        if np.mean(subspaces.predict(unit[placed]) == labels[placed]) < _MIN_AGREEMENT:
+            return Neighbors(unit, labels)
+    return subspaces
+
+
+def extend_labels(assigner: Assigner, X: Matrix, fitted: Array, labels: Array) -> Array:
+    """Labels for all rows of X, given the `labels` of the rows `fitted`."""
+    if len(fitted) == X.shape[0]:
+        return labels
+    result = assigner.predict(X)
+    overruled = np.flatnonzero(result[fitted] != labels)
+    if overruled.size:  # their copies follow them, not the assigner
+        originals = unit_rows(X[fitted[overruled]])
+        for rows in row_blocks(X):
+            copy, original = (abs(unit_rows(X[rows]) @ originals.T) > 1 - COSINE_ROUNDING).nonzero()
+            result[rows.start + copy] = labels[overruled[original]]
+    result[fitted] = labels
+    return result
+
+
+class Subspaces(Assigner):
+    """The rule behind Table I: each cluster's mean and `dim` leading principal directions."""
+
+    def __init__(self, unit: Matrix, labels: Array, dim: int) -> None:
+        dim = min(dim, unit.shape[1] - 1)  # the whole space fits any sample
+        self._flats = [
+            _principal_flat(unit[np.flatnonzero(labels == label)], dim)
+            for label in range(labels.max() + 1)
+        ]
+
+    def _residuals(self, unit: Matrix) -> Array:
+        """‖x − mean‖² − ‖basisᵀ(x − mean)‖², expanded so that sparse x stays sparse."""
+        lengths = squared_norms(unit)
+        return np.array(
+            [
+                lengths - 2 * (unit @ m) + m @ m - squared_norms(unit @ basis - m @ basis)
+                for m, basis in self._flats
+            ]
+        )
+
+
+class Regression(Assigner):
+    """Ridge regression on the clusters' indicator vectors.
+
+    It learns from all clusters at once, which helps where each has too few members for a subspace.
+    """
+
+    def __init__(self, unit: Matrix, labels: Array) -> None:
+        placed = np.flatnonzero(labels >= 0)
+        indicators = np.eye(labels.max() + 1)[labels[placed]]
+        solver = "cholesky" if min(unit.shape) <= 6000 else "sparse_cg"  # that needs no N × N
+        weights = ridge_regression(unit[placed], indicators, _RIDGE, solver=solver)
+        self._weights = np.atleast_2d(weights).T
+
+    def _residuals(self, unit: Matrix) -> Array:
+        predicted = unit @ self._weights
+        return squared_norms(predicted) - 2 * predicted.T + 1
+
+
+class Neighbors(Assigner):
+    """A vote of the most similar fitted samples, in which nearer ones count more."""
+
+    def __init__(self, unit: Matrix, labels: Array) -> None:
+        placed = np.flatnonzero(labels >= 0)
+        self._samples = unit if len(placed) == len(labels) else unit[placed]
+        self._labels = labels[placed]
+
+    def _residuals(self, unit: Matrix) -> Array:
+        """The winner is as far as the line through the nearest sample, and all others further."""
+        rows, cosines = most_similar(unit.astype(self._samples.dtype), self._samples, _VOTERS)
+        distances = np.maximum(1 - cosines.astype(np.float64) ** 2, 0)
+        votes = np.zeros((self._labels.max() + 1, len(rows)))
+        voters = self._labels[rows], np.arange(len(rows))[:, None]
+        np.add.at(votes, voters, 1 / (distances + COSINE_ROUNDING))
+        return distances[:, 0] + 1 - votes / votes.max(axis=0)
+
+
+def _principal_flat(members: Matrix, dim: int) -> tuple[Array, Array]:
+    """The mean (D,) and basis (D × at most dim), from the members' centred Gram matrix."""
+    mean = members.mean(axis=0)
+    if members.shape[0] > _MAX_IN_GRAM:
+        pca = PCA(dim, random_state=0).fit(members) if dim else None
+        basis = (
+            pca.components_[pca.explained_variance_ > 1e-12] if pca else np.empty((0, len(mean)))
+        )
+        return mean, basis.T
+    overlap = members @ mean
+    eigen = SymmetricEigen(dense(members @ members.T) - overlap - overlap[:, None] + mean @ mean)
+    rank = np.count_nonzero(eigen.values > 1e-12 * len(overlap))
+    leading = slice(len(overlap) - min(dim, int(rank)), None)
+    weights = eigen.vectors(leading) / np.sqrt(eigen.values[leading])
+    return mean, members.T @ weights - np.outer(mean, weights.sum(axis=0))

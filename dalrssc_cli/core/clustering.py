@@ -1,0 +1,88 @@
+"""Everything after the graph: labels for all samples, and an assigner for new ones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dalrssc_cli.core.assignment import Assigner
+from dalrssc_cli.core.cluster_range import ClusterCount, ClusterRange
+from dalrssc_cli.core.diagnostics import EmptyGraphWarning, warn
+from dalrssc_cli.core.graphs.affinity import linked_nodes
+from dalrssc_cli.core.graphs.cut import UNPLACED, Cut, estimate_n_clusters, spectral_labels
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.core.solution import Solution
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """What any method gives. Only the labels and the assigner are required."""
+
+    labels: Array  # (N,), from 0; no method gives −1, which is kept for outliers
+    assigner: Any  # its `predict` labels new samples
+    affinity: Matrix = None  # N × N
+    unlinked: Array = field(default_factory=lambda: np.empty(0, np.intp))  # rows with no edge
+    solution: Solution | None = None
+    iterations: int = 0
+    confidence: Array | None = None  # (N,), of a vote
+    members: int = 0  # that voted
+
+
+def cluster_graph(
+    samples: Samples,
+    A: Matrix,
+    n_clusters: ClusterCount,
+    cut: Cut,
+    fit_assigner: Callable[[Matrix, Array], Assigner],
+    seed: int,
+) -> Clustering:
+    """Cut the graph A (n × n) over the distinct samples. Copies follow their originals."""
+    size, unlinked = A.shape[0], ~linked_nodes(A)
+    k = estimate_n_clusters(A, n_clusters) if isinstance(n_clusters, ClusterRange) else n_clusters
+
+    if n_clusters == 1 or k >= size:  # no graph is needed
+        labels, unlinked = np.arange(size) % k, samples.isolated
+    elif unlinked.all():
+        _warn_of_empty_graph(samples, cut.advice_if_empty)
+        labels, unlinked = np.zeros(size, np.intp), np.zeros(size, bool)
+    else:
+        labels = spectral_labels(A, k, cut, seed)
+    labels = renumber(labels)
+    n_linked = linked_nodes(A).sum()
+    if labels.max() + 1 < k and (n_linked or k >= size):
+        warn(
+            f"Only {labels.max() + 1} of {k} clusters could be formed: the samples point in "
+            f"{size} distinct directions, of which {n_linked} are linked."
+        )
+
+    distinct = samples.rows(samples.distinct)
+    assigner = fit_assigner(distinct, labels)
+    unplaced = np.flatnonzero(labels == UNPLACED)
+    if unplaced.size:
+        labels[unplaced] = assigner.predict(distinct[unplaced])
+    copies = samples.representative
+    if len(copies) > size and sparse.issparse(A):  # edges between copies could number N²
+        A = samples.with_copies(A)
+        A = A.maximum(A.T).tocsr()
+    elif len(copies) > size:
+        A = A[np.ix_(copies, copies)]
+    return Clustering(labels[copies], assigner, A, np.flatnonzero(unlinked[copies]))
+
+
+def renumber(labels: Array) -> Array:
+    """From 0, in the order of first appearance."""
+    placed = labels != UNPLACED
+    _, first, inverse = np.unique(labels[placed], return_index=True, return_inverse=True)
+    labels[placed] = np.argsort(np.argsort(first))[inverse]
+    return labels
+
+
+def _warn_of_empty_graph(samples: Samples, advice: str) -> None:
+    if samples.isolated.all():
+        cause = "every sample is zero or orthogonal to all others, so they share no subspace."
+    else:
+        cause = f"the thresholds removed every entry. {advice}"
+    warn(f"The representation is all zero and the labels mean nothing: {cause}", EmptyGraphWarning)

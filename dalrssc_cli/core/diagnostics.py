@@ -1,0 +1,43 @@
+"""Warnings about data or settings that make a clustering doubtful."""
+
+import warnings
+
+from dalrssc_cli.core.numerics.arrays import Array
+
+_ROWS_SHOWN = 10
+
+
+class ClusteringWarning(UserWarning):
+    """The fit finished, but something about the data or the graph deserves a look.
+
+    References:
+        U. von Luxburg, "A Tutorial on Spectral Clustering", Statistics and Computing 17(4), 2007,
+        explains why stray components and equal eigenvalues make a cut doubtful.
+
+    Examples:
+        >>> import warnings
+        >>> from dalrssc_cli import LRSSC, ClusteringWarning
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     model = LRSSC(2).fit([[1, 0, 0], [0, 1, 0], [0, 0, 1]])
+        >>> issubclass(caught[0].category, ClusteringWarning)
+        True
+    """
+
+
+class EmptyGraphWarning(ClusteringWarning):
+    """No sample is linked to another, so the labels mean nothing."""
+
+
+def warn(message: str, category: type[Warning] = ClusteringWarning) -> None:
+    warnings.warn(message, category, stacklevel=3)
+
+
+def warn_about_rows(rows: Array, problem: str) -> None:
+    if rows.size:
+        shown = ", ".join(map(str, rows[:_ROWS_SHOWN]))
+        more = f" and {rows.size - _ROWS_SHOWN} more" if rows.size > _ROWS_SHOWN else ""
+        noun = "rows" if rows.size > 1 else "row"
+        warn(
+            f"Samples that {problem} join the nearest cluster, which says little about them: "
+            f"{noun} {shown}{more} (counting from 0)."
+        )

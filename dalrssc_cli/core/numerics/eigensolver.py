@@ -1,0 +1,100 @@
+"""The lowest eigenpairs of a large sparse matrix with eigenvalues in [0, 2].
+
+This is subspace iteration with a Chebyshev filter (Zhou and Saad, 2007). Unlike Lanczos it finds a
+repeated eigenvalue as often as it occurs, and it works on a block of vectors, which suits the cache
+and frees other threads.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.numerics.parallel import map_blocks, single_threaded
+
+_MAX_ROUNDS, _MAX_DEGREE = 40, 60
+_MAX_GROWTH = 1e4  # in a round; more would drown the last vectors in the first
+_SINGLE_SUFFICES = 1e-3  # down to this residual
+_MAX_IN_CACHE = 5000  # rows of the vectors
+_PATIENCE, _MAX_IN_FACTOR, _SHIFT = 10, 10**8, 1e-9
+
+
+def lowest_eigenpairs(L: Matrix, count: int, tol: float) -> tuple[Array, Array]:
+    """Ascending values and their vectors (n × m): `count` to within `tol`, and any as exact."""
+    if L.shape[0] <= _MAX_IN_CACHE:
+        return _iterate(L, count, tol)
+    order = reverse_cuthill_mckee(L, symmetric_mode=True)  # neighbours come to lie close in memory
+    values, vectors = _iterate(L[order][:, order], count, tol)
+    return values, vectors[np.argsort(order)]
+
+
+def _iterate(L: Matrix, count: int, tol: float) -> tuple[Array, Array]:
+    L = sparse.csr_array((L.data, *sparse.safely_cast_index_arrays(L)), L.shape, copy=True)
+    L.sort_indices()
+    size, inverse = L.shape[0], None
+    width = min(math.ceil(1.25 * count) + 2, size)
+    values, vectors, residuals = _ritz(L, np.random.default_rng(0).standard_normal((size, width)))
+    for done in range(_MAX_ROUNDS):
+        goal = tol * np.clip(10 * values[-1], 0.01, 1)  # small eigenvalues lie closer together
+        if (residual := residuals[:count].max()) < goal:
+            break
+        if done == _PATIENCE and _is_thin(L):  # chains crowd the eigenvalues, but factorise cheaply
+            shifted = sparse.csc_array(L + _SHIFT * sparse.eye_array(size))
+            inverse = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+        if inverse:
+            vectors = inverse(vectors)
+        else:
+            dtype = np.float32 if residual > _SINGLE_SUFFICES else np.float64
+            # Keeping the bound off the wanted values keeps a large tie from stalling the filter.
+            bound = min(max(values[-1], 1.05 * values[count - 1], 1e-9), 1.9)
+            degree = min(
+                _degree(0, bound, _MAX_GROWTH),
+                _degree(values[count - 1], bound, 3 * residual / goal),
+            )
+            halves = np.hsplit(vectors.astype(dtype), [width // 2])
+            vectors = np.hstack(map_blocks(partial(_filtered, L, bound, degree), halves))
+        values, vectors, residuals = single_threaded(partial(_ritz, L, vectors))
+    found = count + int(np.cumprod(residuals[count:] < 10 * goal).sum())
+    return values[:found], vectors[:, :found]
+
+
+def _is_thin(L: Matrix) -> bool:
+    order = reverse_cuthill_mckee(L, symmetric_mode=True)
+    edges, place = L.tocoo(), np.argsort(order)
+    return len(order) * np.abs(place[edges.row] - place[edges.col]).max() < _MAX_IN_FACTOR
+
+
+def _degree(value: float, bound: float, growth: float) -> int:
+    """At which the filter lifts that eigenvalue's vector so much above those beyond the bound."""
+    rate = math.acosh(max(1 + 2 * (bound - value) / (2 - bound), 1 + 1e-9))
+    return min(math.ceil(math.acosh(growth) / rate), _MAX_DEGREE)
+
+
+def _filtered(L: Matrix, bound: float, degree: int, vectors: Array) -> Array:
+    """A Chebyshev polynomial of L that is small on [bound, 2], applied to the vectors."""
+    centre, radius = float(2 + bound) / 2, float(2 - bound) / 2
+    twice = sparse.csr_array(
+        (-2 / radius * L.data.astype(vectors.dtype), L.indices, L.indptr), L.shape
+    )
+    twice.setdiag(twice.diagonal() + 2 * centre / radius)
+    previous = np.ascontiguousarray(vectors)
+    current = twice @ previous / 2
+    for _ in range(degree - 1):
+        following = twice @ current
+        following -= previous
+        previous, current = current, following
+    return current
+
+
+def _ritz(L: Matrix, vectors: Array) -> tuple[Array, Array, Array]:
+    """The best eigenvalues and eigenvectors in the vectors' span, and their residuals."""
+    basis = np.linalg.qr(vectors.astype(np.float64)).Q
+    image = L @ basis
+    values, rotation = np.linalg.eigh(basis.T @ image)
+    basis, image = basis @ rotation, image @ rotation
+    image -= basis * values
+    return values, basis, np.sqrt(np.einsum("ij,ij->j", image, image))

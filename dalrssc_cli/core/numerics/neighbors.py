@@ -1,0 +1,64 @@
+"""Exact search for the most similar samples, by |cosine|, in strips of the matrix product."""
+
+import numpy as np
+from scipy import sparse
+
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense
+from dalrssc_cli.core.numerics.parallel import blocks, map_blocks
+
+_STRIP_ENTRIES = 2**25
+_GROUP = 16
+
+
+def most_similar(
+    queries: Matrix, among: Matrix, count: int, label: str = ""
+) -> tuple[Array, Array]:
+    """For each query (M × D), the rows of `among` (N × D) and their |cosines|, both M × count.
+
+    Samples are at unit length, and the most similar comes first.
+    """
+    count = min(count, among.shape[0])
+    columns = sparse.csr_array(among.T) if sparse.issparse(among) else among.T
+
+    def search(rows: slice) -> tuple[Array, Array]:
+        strip = dense(queries[rows] @ columns)
+        return largest(np.abs(strip, out=strip), count)
+
+    height = int(np.clip(_STRIP_ENTRIES // among.shape[0], 32, 512))
+    found = map_blocks(search, blocks(queries.shape[0], height), label)
+    return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
+
+
+def most_similar_others(unit: Matrix, count: int, label: str = "") -> tuple[Array, Array]:
+    """`most_similar` among the samples themselves, each without its own row."""
+    rows, cosines = most_similar(unit, unit, count + 1, label)
+    is_own = rows == np.arange(len(rows))[:, None]
+    is_own[:, -1] |= ~is_own.any(axis=1)  # rounding can rank near copies above it
+    return rows[~is_own].reshape(len(rows), -1), cosines[~is_own].reshape(len(rows), -1)
+
+
+def as_columns(rows: Array, values: Array) -> Matrix:
+    """The sparse N × N matrix whose column j has `values[j]` in `rows[j]` (both N × K)."""
+    size, width = rows.shape
+    parts = values.ravel(), rows.ravel(), width * np.arange(size + 1)
+    matrix = sparse.csc_array(parts, (size, size), copy=True)
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
+
+
+def largest(values: Array, count: int) -> tuple[Array, Array]:
+    """The columns and values of each row's `count` largest entries, the largest first."""
+    height, width = values.shape
+    columns = np.broadcast_to(np.arange(width), values.shape)
+    if (groups := width // _GROUP) > 4 * count:
+        # They lie in the `count` groups with the largest maxima, and maxima are cheap.
+        peaks = values[:, : groups * _GROUP].reshape(height, _GROUP, groups).max(axis=1)
+        best = np.argpartition(peaks, -count, axis=1)[:, -count:]
+        members = best[:, None, :] + groups * np.arange(_GROUP)[:, None]
+        columns = np.hstack([members.reshape(height, -1), columns[:, groups * _GROUP :]])
+        values = np.take_along_axis(values, columns, axis=1)
+    kept = np.argpartition(values, -count, axis=1)[:, -count:]
+    columns, values = (np.take_along_axis(each, kept, axis=1) for each in (columns, values))
+    order = np.lexsort((columns, -values), axis=1)
+    return np.take_along_axis(columns, order, axis=1), np.take_along_axis(values, order, axis=1)

@@ -1,0 +1,85 @@
+"""Blocks of work on all cores, with their progress shown to whoever asked for it."""
+
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
+
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+_is_worker: ContextVar[bool] = ContextVar("is_worker", default=False)
+
+
+@contextmanager
+def showing(bar: Progress | None) -> Iterator[None]:
+    """Within this, long steps report to `bar(label, total)`."""
+    token = _progress.set(bar)
+    try:
+        yield
+    finally:
+        _progress.reset(token)
+
+
+def progress(label: str, total: int | None) -> AbstractContextManager[Callable[[int], None]]:
+    bar = _progress.get()
+    return bar(label, total) if bar and label else nullcontext(lambda steps: None)
+
+
+def blocks(total: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def map_blocks(
+    function: Callable[[Item], Result], items: Sequence[Item], label: str = ""
+) -> list[Result]:
+    """`each_block` as a list, with a bar if there is a label."""
+    results = []
+    with progress(label, len(items)) as advance, closing(each_block(function, items)) as each:
+        for result in each:
+            results.append(result)
+            advance(1)
+    return results
+
+
+def single_threaded(function: Callable[[], Result]) -> Result:
+    """Its result on one thread, and so the same bits on any number of cores."""
+    return map_blocks(lambda _: function(), [None])[0]
+
+
+def each_block(
+    function: Callable[[Item], Result], items: Sequence[Item]
+) -> Generator[Result, None, None]:
+    """The results in order. It takes as many threads as BLAS may, and gives BLAS one in each.
+
+    So `threadpool_limits` and OMP_NUM_THREADS govern it, and no result depends on the cores.
+    """
+    if _is_worker.get():
+        yield from map(function, items)
+        return
+    blas = _libraries().select(user_api="blas")
+    threads = max((pool["num_threads"] for pool in blas.info()), default=1)
+    pool = ThreadPoolExecutor(threads, initializer=_start_worker)
+    # Libraries change the warning filters, and two threads may not put them back in order.
+    with blas.limit(limits=1), warnings.catch_warnings():
+        try:
+            yield from pool.map(function, items)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    _is_worker.set(True)
+    _libraries().select(user_api="openmp").limit(limits=1)  # that limit belongs to the thread
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()

@@ -1,0 +1,63 @@
+"""Find the runs that a command should show: the user's, or else the recorded ones."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from dalrssc_cli.console import note
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.audit import audit_name
+from dalrssc_cli.experiment.run_file import Run, read_runs
+from dalrssc_cli.files import checkout
+from dalrssc_cli.methods.settings import Rows
+from dalrssc_cli.protocols.protocol import protocol_name
+
+_OWN = Path("results")
+
+
+def recorded_dir() -> Path | None:
+    """That of the checkout around us, or of the one we run from, or the wheel's copy."""
+    package = Path(__file__).parent.parent
+    places = [root / "results" / "recorded" for root in (checkout(), package.parent) if root]
+    return next(filter(Path.is_dir, (*places, package / "recorded")), None)
+
+
+def find_runs(protocol: str, results_dir: Path | None) -> list[Run]:
+    name = protocol_name(protocol)
+    for folder in _places(results_dir):
+        if runs := read_runs(folder / name):
+            _note_if_recorded(folder, results_dir, f"run of the protocol {name}")
+            return runs
+    folder = results_dir or _OWN
+    others = sorted({path.parts[-3] for path in folder.glob("*/*/scores.csv")})
+    hint = f" It has runs of {', '.join(others)}: name one with --protocol." if others else ""
+    raise UserError(
+        f"{folder} holds no run of the protocol {name}.{hint} Make one with `dalrssc reproduce`, "
+        "or name another --results-dir."
+    )
+
+
+def methods_among(runs: list[Run]) -> Callable[[str], Rows]:
+    return lambda name: next((r.record.methods for r in runs if r.record.dataset == name), {})
+
+
+def find_audits(protocol: str, results_dir: Path | None) -> list[list[Run]]:
+    """The runs of each audit that starts from the protocol."""
+    prefix = Path(audit_name(protocol_name(protocol), ""))
+    for folder in _places(results_dir):
+        paths = sorted((folder / prefix.parent).glob("*"))
+        audits = [read_runs(path) for path in paths if path.name.startswith(prefix.name)]
+        if any(audits):
+            _note_if_recorded(folder, results_dir, "audit")
+            return [runs for runs in audits if runs]
+    return []
+
+
+def _places(results_dir: Path | None) -> list[Path]:
+    return [results_dir] if results_dir else [path for path in (_OWN, recorded_dir()) if path]
+
+
+def _note_if_recorded(folder: Path, results_dir: Path | None, what: str) -> None:
+    if folder not in (results_dir, _OWN):
+        note(
+            f"You have no {what} yet, so its scores are the recorded ones, which come with dalrssc."
+        )

@@ -1,0 +1,99 @@
+"""A problem is samples, labels and a split. Every experiment is a lazy sequence of problems."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import chain, zip_longest
+from typing import Literal
+
+import numpy as np
+
+from dalrssc_cli.datasets.collection import Collection
+from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.experiment.partitions import Partition, Stream, split_sizes
+from dalrssc_cli.methods.settings import Split
+
+Design = Literal["partitions", "whole", "collection"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    dataset: Dataset
+    partition: Partition
+    name: str = ""  # within a collection
+    group: str = ""
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """Problems of one data set: random partitions, or all of it with one seed after another."""
+
+    dataset: Dataset
+    holds_out: bool = True
+
+    @property
+    def design(self) -> Design:
+        return "partitions" if self.holds_out else "whole"
+
+    @property
+    def name(self) -> str:
+        return self.dataset.name
+
+    @property
+    def checksum(self) -> str:
+        return self.dataset.checksum
+
+    @property
+    def group_sizes(self) -> dict[str, int]:
+        return {}
+
+    def check(self, split: Split) -> None:
+        if self.holds_out:
+            split_sizes(self.dataset.classes, split)
+
+    def indices(self, seed: int, stream: Stream, count: int) -> list[int]:
+        return [*range(count)]
+
+    def problem(self, seed: int, stream: Stream, index: int) -> Problem:
+        return Problem(self.dataset, Partition(seed, stream, index, self.holds_out))
+
+
+@dataclass(frozen=True)
+class Members:
+    """The problems of a collection, each fitted whole. An index is a place in the collection."""
+
+    collection: Collection
+    left_out: frozenset[str] = frozenset()  # those that the settings were chosen on
+    design: Design = "collection"
+
+    @property
+    def name(self) -> str:
+        return self.collection.name
+
+    @property
+    def checksum(self) -> str:
+        return self.collection.checksum
+
+    @property
+    def group_sizes(self) -> dict[str, int]:
+        return dict(Counter(member.group for member in self.collection.members))
+
+    def check(self, split: Split) -> None:
+        """Any split will do, since nothing is held out."""
+
+    def indices(self, seed: int, stream: Stream, count: int) -> list[int]:
+        """A seeded `count` of each group, taking turns. A larger count only adds to them."""
+        members = self.collection.members
+        groups: dict[str, list[int]] = {group: [] for group in self.group_sizes}
+        for index in np.random.default_rng([seed, stream]).permutation(len(members)).tolist():
+            if members[index].name not in self.left_out:
+                groups[members[index].group].append(index)
+        turns = zip_longest(*(group[:count] for group in groups.values()))
+        return [index for index in chain(*turns) if index is not None]
+
+    def problem(self, seed: int, stream: Stream, index: int) -> Problem:
+        member = self.collection.members[index]
+        partition = Partition(seed, stream, index, holds_out=False, classes=member.classes)
+        return Problem(member.load(), partition, member.name, member.group)
+
+
+Problems = Repeats | Members

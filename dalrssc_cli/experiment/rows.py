@@ -1,0 +1,84 @@
+"""The rows that --method, --estimator and --param ask for."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from dalrssc_cli.console import note
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.estimators.estimator import Estimator
+from dalrssc_cli.methods.parameter import typed_value
+from dalrssc_cli.methods.settings import Rows, Settings
+from dalrssc_cli.methods.user import UserMethod
+from dalrssc_cli.protocols.protocol import Protocol
+
+
+@dataclass(frozen=True)
+class Selection:
+    offered: Rows  # all that could be asked for, in the order of tables
+    wanted: tuple[str, ...]
+    listed: frozenset[str]  # those that the protocol itself defines
+    overrides: dict[str, list[str]] = field(default_factory=dict)  # a row's keys from --param
+
+    @property
+    def rows(self) -> Rows:
+        return {name: self.offered[name] for name in self.wanted}
+
+
+def select_rows(
+    protocol: Protocol,
+    dataset: str,
+    names: tuple[str, ...],
+    estimators: dict[str, Estimator],
+    params: tuple[str, ...],
+) -> Selection:
+    listed, offered = protocol.listed(dataset), protocol.methods(dataset)
+    first = next(iter(listed.values()))
+    for name in estimators:
+        if name not in listed:
+            offered.pop(name, None)  # the user's row takes the name from a built-in method
+            offered[name] = Settings(UserMethod()).beside(first)
+        elif not isinstance(listed[name].method, UserMethod):
+            raise UserError(f"{name} is a method of the protocol. Give yours another name.")
+    built_in = tuple(name for name in names if name not in estimators)
+    chosen = {*estimators, *(protocol.select(dataset, built_in) if built_in or not names else ())}
+    for name in sorted(chosen - estimators.keys()):
+        if offered[name].method.why_not_runnable:
+            problem = f"A protocol cannot name code, so {name} needs --estimator {name}=CODE."
+            if name in names or len(chosen) == 1:
+                raise UserError(problem)
+            note(f"{problem} It is left out.")
+            chosen.remove(name)
+    wanted = tuple(name for name in offered if name in chosen)
+
+    overrides = {}
+    for name, typed in params_by_row(params, wanted, [*estimators]).items():
+        values = {offered[name].method.key_of(key): value for key, value in typed.items()}
+        offered[name], overrides[name] = offered[name].changed(values, f"{name}."), [*values]
+        for key in values:
+            if other := offered[name].overruled_by(key):
+                cause = f"{other} = {offered[name][other]}"
+                raise UserError(f"--param {name}.{key} has no effect with {cause}. Change one.")
+    for name, estimator in estimators.items():
+        offered[name] = replace(offered[name], method=estimator.bound_to(offered[name].method))
+    return Selection(offered, wanted, frozenset(listed), overrides)
+
+
+def params_by_row(
+    params: tuple[str, ...], wanted: tuple[str, ...], estimators: list[str]
+) -> dict[str, dict[str, Any]]:
+    """The row's name may be left out where there is one estimator, or else one row."""
+    obvious = next((names[0] for names in (estimators, wanted) if len(names) == 1), "")
+    given: dict[str, dict[str, Any]] = {}
+    for text in params:
+        target, is_set, value = text.partition("=")
+        name, _, key = target.rpartition(".")
+        name = name or obvious
+        if not (is_set and name in wanted and key.isidentifier()):
+            raise UserError(
+                f"Write --param {text} as NAME.KEY=VALUE, where NAME is that of an --estimator or "
+                f"of another row: {', '.join(wanted)}."
+            )
+        if key in given.setdefault(name, {}):
+            note(f"--param {name}.{key} is given more than once. The last value, {value}, counts.")
+        given[name][key] = value if name in estimators else typed_value(value)
+    return given

@@ -1,1 +1,0 @@
-"""Arrays in, arrays out: samples → representation → graph → labels → subspaces."""

@@ -1,0 +1,81 @@
+"""One fit of a whole data set of any size, with warnings about all that deserves a look."""
+
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+from threadpoolctl import threadpool_limits
+
+from dalrssc_cli.core.cluster_range import ClusterCount, ClusterRange
+from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.diagnostics import warn, warn_about_rows
+from dalrssc_cli.core.numerics.arrays import Matrix, zero_rows
+from dalrssc_cli.core.numerics.parallel import showing
+from dalrssc_cli.memory import require_memory
+from dalrssc_cli.methods.method import Method
+from dalrssc_cli.methods.prepare import Prepared, bytes_for_fit
+from dalrssc_cli.methods.settings import Settings
+
+# NumPy and SciPy each keep a pool of BLAS threads, and on small fits the two slow each other down.
+_MAX_SAMPLES_ON_ONE_THREAD = 1000
+
+
+def fit_dataset(
+    X: Matrix,
+    k: ClusterCount,
+    settings: Settings,
+    dtype: Any,
+    max_fit_samples: int | None,
+    random_state: Any,
+) -> tuple[Clustering, Prepared]:
+    """A label for every row of X (N × D). None for `max_fit_samples` means no limit."""
+    method, total = settings.method, X.shape[0]
+    generator = check_random_state(random_state)
+    seed = int(generator.randint(2**31 - 1))
+    size = total if method.fits_every_sample else min(total, max_fit_samples or total)
+    _check_count(k, method, size, total)
+    fit_on = np.sort(generator.choice(total, size, replace=False)) if size < total else None
+    shuffler = np.random.default_rng(random_state if isinstance(random_state, int) else seed)
+    learn_from = shuffler.permutation(total)[:max_fit_samples]
+    prepared = Prepared(X, settings.preparation, dtype, learn_from, fit_on)
+    _check_memory(prepared.X, size, k, method, dtype)
+    if size < total:
+        warn(
+            f"Fitting on a seeded sample of {size:,} of the {total:,} samples, and assigning the "
+            "rest to the clusters found. max_fit_samples sets that size, and solver=local fits "
+            "every sample."
+        )
+    with ExitStack() as stack:
+        if size <= _MAX_SAMPLES_ON_ONE_THREAD and not method.uses_all_cores:
+            stack.enter_context(threadpool_limits(1))
+            stack.enter_context(showing(None))  # it is over before a bar could be read
+        found = prepared.fit(method, k, seed)
+    zero = zero_rows(prepared.X)
+    warn_about_rows(zero, "are all zero")
+    warn_about_rows(np.setdiff1d(prepared.fitted[found.unlinked], zero), "are linked to no other")
+    return found, prepared
+
+
+def _check_count(k: ClusterCount, method: Method, size: int, total: int) -> None:
+    if isinstance(k, ClusterRange):
+        if not method.estimates_k:
+            raise ValueError(
+                f"{method.name} cannot estimate the number of clusters. Give n_clusters."
+            )
+        if k.is_default:
+            return
+        k = k.minimum
+    if k > size:
+        limit = f"n_samples={size}" if size == total else f"max_fit_samples={size}"
+        raise ValueError(f"n_clusters={k} exceeds {limit}. Ask for fewer clusters.")
+
+
+def _check_memory(X: Matrix, size: int, k: ClusterCount, method: Method, dtype: Any) -> None:
+    n_clusters = k.maximum if isinstance(k, ClusterRange) else k
+    directions = n_clusters * (method.values().get("subspace_dim", 0) + 1)  # of the assigner
+    require_memory(
+        bytes_for_fit(X, size, dtype, method) + 8 * X.shape[1] * min(directions, size),
+        f"A fit on {size:,} samples of {X.shape[1]:,} features",
+        f"Use fewer features, {method.memory_advice}.",
+    )

@@ -1,0 +1,33 @@
+"""scikit-learn's spectral clustering, on the same unit-length samples as every other method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.cluster import SpectralClustering
+
+from dalrssc_cli.core.cluster_range import ClusterCount
+from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.methods.method import AssigningMethod
+from dalrssc_cli.methods.parameter import Stage, parameter
+
+_SKLEARN_NEIGHBORS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnnSpectralMethod(AssigningMethod):
+    """Spectral clustering of the graph of nearest neighbours."""
+
+    name = "knn-spectral"
+    source = "von Luxburg, Statistics and Computing 17(4), 2007"
+    is_tunable = False
+
+    n_neighbors: int = parameter(0, "A sample's edges; 0 means 10.", Stage.CUT, minimum=0)
+
+    def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
+        count = min(self.n_neighbors or _SKLEARN_NEIGHBORS, samples.unit.shape[0])
+        model = SpectralClustering(
+            k, affinity="nearest_neighbors", n_neighbors=count, random_state=seed
+        )
+        labels = np.unique(model.fit_predict(samples.unit), return_inverse=True)[1]
+        return Clustering(labels, self.fit_assigner(samples.unit, labels), model.affinity_matrix_)

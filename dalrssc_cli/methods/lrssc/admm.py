@@ -1,0 +1,79 @@
+"""The solver of problem (4): ADMM with a proximal average, equations (7) to (13)."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.core.numerics.linalg import threshold_singular_values
+from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
+from dalrssc_cli.methods.lrssc.penalties import Penalty
+
+
+class Dictionaries(Protocol):
+    """The samples that each column of C may use: all of them, or its own few."""
+
+    shape: tuple[int, int]  # of C
+    dtype: Any
+    own: Any  # the index of each column's coefficient on its own sample
+
+    def update_j(self, target: Array, mu: float) -> Array: ...
+
+
+def solve(
+    gram: Dictionaries,
+    penalty: Penalty,
+    parameters: LRSSCParameters,
+    min_iter: int = 1,
+    advance: Callable[[int], None] = lambda steps: None,
+) -> Solution:
+    """Iterate from C = Λ = 0, in the precision of `gram`. U stands for Λ/μ."""
+    J, C, U = (np.zeros(gram.shape, gram.dtype) for _ in range(3))
+    mu = parameters.mu0
+    residuals: list[tuple[float, float]] = []
+    converged = False
+    while len(residuals) < (min_iter if converged else parameters.max_iter):
+        previous_J, J = J, gram.update_j(C - U, mu)  # (7)
+        if parameters.normalize_j:
+            _normalize_columns(J)
+        movement = _largest(J - previous_J)
+        del previous_J, C  # room for the decomposition
+
+        M = np.add(J, U, out=U)
+        C = _proximal_average(M, penalty, parameters.low_rank_weight, mu)  # (8) to (10)
+        C[gram.own] = 0
+        U = np.subtract(M, C, out=M)  # (11)
+        next_mu = min(parameters.rho * mu, parameters.mu_max)  # (12)
+        U *= mu / next_mu
+        mu = next_mu
+
+        gap = _largest(J - C)
+        residuals.append((gap, movement))
+        settled = parameters.stopping == "residual" or movement < parameters.tol
+        converged = gap <= parameters.tol and settled  # (13)
+        advance(1)
+    return Solution(C, len(residuals), converged, np.array(residuals))
+
+
+def _proximal_average(M: Array, penalty: Penalty, lam: float, mu: float) -> Array:
+    """λ·C_f + τ·C_g. A term of weight zero is never computed."""
+    tau = 1 - lam
+    if lam == 0:
+        return penalty.prox(M, tau / mu)  # (9)
+    C = threshold_singular_values(M, lambda sigma: penalty.prox(sigma, lam / mu))  # (8)
+    if tau > 0:
+        C_g = penalty.prox(M, tau / mu)  # (9)
+        C *= lam
+        C += np.multiply(C_g, tau, out=C_g)  # (10)
+    return C
+
+
+def _normalize_columns(J: Array) -> None:
+    lengths = np.sqrt(np.einsum("ij,ij->j", J, J))
+    J *= 1 / np.where(lengths > 0, lengths, 1)
+
+
+def _largest(difference: Array) -> float:
+    return float(max(difference.max(), -difference.min()))

@@ -1,0 +1,87 @@
+"""The same iteration, with each sample expressed by its most similar samples alone.
+
+With λ = 0, each of (7) to (12) acts on one column of C at a time. So the columns are solved in
+blocks, each on a dictionary of K samples. With K = N that is the full solver.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.numerics.neighbors import as_columns
+from dalrssc_cli.core.numerics.parallel import blocks, map_blocks
+from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.methods.lrssc.admm import solve
+from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
+from dalrssc_cli.methods.lrssc.penalties import Penalty
+
+_BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES = 2**15, 2**21  # of a block's C, and of its Gram matrices
+_GATHERED_ENTRIES = 2**18  # of the samples that are copied at once
+
+
+def solve_locally(
+    unit: Matrix, others: Array, penalty: Penalty, parameters: LRSSCParameters
+) -> Solution:
+    """A sparse C for the samples `unit` (N × D), whose candidates are `others` (N × (K − 1))."""
+    members = np.column_stack([np.arange(len(others)), others])
+    size = members.shape[1]
+    parts = blocks(len(members), max(1, min(_BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES // size) // size))
+    solved: dict[int, Solution] = {}
+    counts = [0] * len(parts)
+
+    def solve_part(i: int) -> None:
+        solved[i] = solve(_LocalGrams(unit, members[parts[i]]), penalty, parameters, max(counts))
+        counts[i] = solved[i].iterations
+
+    # (13) stops all columns together, so a block that stopped before the last is solved again.
+    while behind := [i for i, count in enumerate(counts) if count < max(*counts, 1)]:
+        map_blocks(solve_part, behind, "Solving the first blocks further" if solved else "Solving")
+    every = [solved[i] for i in range(len(parts))]
+    return Solution(
+        as_columns(members, np.hstack([part.C for part in every]).T),
+        max(counts),
+        all(part.converged for part in every),
+        np.max(np.array([part.residuals for part in every]), axis=0),
+    )
+
+
+class _LocalGrams:
+    """The decomposed Gram matrices of B dictionaries (B × K), each led by its own sample."""
+
+    own = 0
+
+    def __init__(self, unit: Matrix, members: Array) -> None:
+        self.shape: tuple[int, int] = members.shape[1], len(members)
+        self.dtype = unit.dtype
+        width = unit.nnz // unit.shape[0] if sparse.issparse(unit) else unit.shape[1]
+        step = max(1, _GATHERED_ENTRIES // (members.shape[1] * max(width, 1)))
+        grams = np.concatenate([_grams(unit, members[b]) for b in blocks(len(members), step)])
+        values, self._vectors = np.linalg.eigh(grams)
+        self._values = np.maximum(values, 0)
+
+    def update_j(self, target: Array, mu: float) -> Array:
+        """Equation (7) for each column of `target` (K × B), as in `GramSpectrum`."""
+        target[0] -= 1
+        along = np.ascontiguousarray(target.T)[:, None, :] @ self._vectors
+        along[:, 0] *= self._values / (self._values + mu)
+        target -= (self._vectors @ along.transpose(0, 2, 1))[:, :, 0].T
+        target[0] += 1
+        return target
+
+
+def _grams(unit: Matrix, members: Array) -> Array:
+    """B × K × K."""
+    count, size = members.shape
+    if not sparse.issparse(unit):
+        gathered = unit[members]
+        return gathered @ gathered.transpose(0, 2, 1)
+    # With features of its own for each dictionary, one product is block diagonal.
+    entries = unit[members.ravel()].tocoo()
+    own_features = entries.row.astype(np.int64) // size * unit.shape[1] + entries.col
+    columns = np.unique(own_features, return_inverse=True)[1]
+    shape = members.size, len(columns) + 1
+    apart = sparse.csr_array((entries.data, (entries.row, columns)), shape)
+    product = (apart @ apart.T).tocoo()
+    grams = np.zeros((members.size, size), unit.dtype)
+    grams[product.row, product.col % size] = product.data
+    return grams.reshape(count, size, size)

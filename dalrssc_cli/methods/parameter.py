@@ -1,0 +1,149 @@
+"""How a parameter is declared, and the checks that follow from its declaration.
+
+Nothing here imports numerics, so that `--help` answers at once.
+"""
+
+import math
+import tomllib
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
+from fractions import Fraction
+from functools import cache
+from numbers import Integral, Real
+from typing import Any, Self, get_args
+
+from dalrssc_cli.errors import UserError
+
+
+class Stage(IntEnum):
+    """The step that a parameter acts on. Fits that agree up to a step share its result."""
+
+    SPLIT = 1
+    FEATURES = 2
+    PENALTY = 3
+    SOLVE = 4
+    CUT = 5
+    ASSIGN = 6
+
+
+@dataclass(frozen=True)
+class Parameter:
+    kind: Any  # bool, int, float, str, or a Literal of names
+    default: Any
+    help: str
+    stage: Stage = Stage.SOLVE
+    minimum: float | None = None  # None means above zero
+    maximum: float = math.inf
+    exact: tuple[str, Callable[[float], float | None]] | None = None  # replaces the bounds
+    when: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)  # what it needs to matter
+    grid: tuple[Any, ...] = ()  # the values that `tune` tries
+    off: str = ""  # the option that turns it off, if not --no-NAME
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return get_args(self.kind)
+
+    @property
+    def expected(self) -> str:
+        if self.choices or self.kind is bool:
+            return f"one of {self.choices or (True, False)}"
+        if self.exact or self.kind is str:
+            return self.exact[0] if self.exact else "text"
+        if self.maximum < math.inf and self.minimum is None:
+            return f"above 0 and at most {self.maximum}"
+        if self.maximum < math.inf:
+            return f"between {self.minimum} and {self.maximum}"
+        number = "a whole number" if self.kind is int else "a finite number"
+        return f"{number} > 0" if self.minimum is None else f"{number} ≥ {self.minimum}"
+
+    def check(self, name: str, value: Any) -> Any:
+        """A value from Python in its plain form, or a ValueError that names the parameter."""
+        plain = self._plain(value)
+        if plain is None:
+            raise ValueError(f"{name} must be {self.expected}, not {value!r}.")
+        return plain
+
+    def read(self, name: str, value: Any) -> Any:
+        """The same for a value from a file or a command: "2/3" is a number, and true is not 1."""
+        try:
+            if isinstance(value, bool) != (self.kind is bool):
+                raise ValueError
+            is_typed = self.kind is float and isinstance(value, str)
+            return self.check(name, number(value) if is_typed else value)
+        except ValueError:
+            raise UserError(
+                f"{name} = {value!r} is not valid: it must be {self.expected}."
+            ) from None
+
+    def _plain(self, value: Any) -> Any:
+        if self.kind is bool:
+            return bool(value) if value in (True, False) else None
+        if self.kind is str:
+            return value if isinstance(value, str) else None
+        if self.choices:
+            return value if value in self.choices else None
+        if not isinstance(value, Integral if self.kind is int else Real):
+            return None
+        value = int(value) if isinstance(value, Integral) else float(value)
+        if not abs(value) < 1e308:
+            return None
+        value = self.kind(value)
+        if self.exact:
+            return self.exact[1](value)
+        is_above = value > 0 if self.minimum is None else value >= self.minimum
+        return value if is_above and value <= self.maximum else None
+
+
+def parameter(default: Any, help: str, stage: Stage = Stage.SOLVE, **rules: Any) -> Any:
+    """A field of a `ParameterSet`. Its annotation is the kind, and `rules` are as above."""
+    return field(default=default, metadata={"help": help, "stage": stage, **rules})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParameterSet:
+    """A frozen dataclass whose fields are declared with `parameter`.
+
+    Stored files rely on the defaults, so a released default never changes, and the default of a
+    new parameter keeps the old behaviour.
+    """
+
+    @classmethod
+    @cache
+    def declared(cls) -> dict[str, Parameter]:
+        """In the order of their stages."""
+        own = sorted((f for f in fields(cls) if f.metadata), key=lambda f: f.metadata["stage"])
+        return {f.name: Parameter(f.type, f.default, **f.metadata) for f in own}
+
+    def values(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.declared()}
+
+    def takes(self, key: str) -> bool:
+        return key in self.declared()
+
+    def changed(self, values: Mapping[str, Any], where: str = "") -> Self:
+        """With values from a file or a command. A mistake names its key after `where`."""
+        declared = self.declared()
+        return replace(self, **{k: declared[k].read(where + k, v) for k, v in values.items()})
+
+    def overruled_by(self, key: str) -> str:
+        """The other key whose value leaves this one without effect, if there is one."""
+        needs = self.declared()[key].when.items() if key in self.declared() else ()
+        return next((other for other, values in needs if getattr(self, other) not in values), "")
+
+
+def typed_value(text: str) -> Any:
+    """A value as a protocol file would have it, but text needs no quotes."""
+    for spelling in (text, text.lower()):
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(f"value = {spelling}")["value"]
+    return text
+
+
+def number(text: str) -> float:
+    """A number as it is typed, or a fraction such as 2/3."""
+    try:
+        return float(Fraction(text) if "/" in text else text)
+    except ArithmeticError as error:
+        raise ValueError(f"{text} is not a number.") from error

@@ -1,0 +1,16 @@
+"""Files of format versions 1 and 2 gave every row the keys of the paper's method."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dalrssc_cli.methods import registry
+
+_ALGORITHMS = ("kmeans", "knn-spectral", "auto", "estimator")  # the others that they knew
+
+
+def without_foreign_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A row's flat keys, less those of the paper's method that had no effect on that row."""
+    if (algorithm := values.get("algorithm")) not in _ALGORITHMS:
+        return dict(values)
+    own, papers = registry.method_class(algorithm)(), registry.method_class("lrssc")()
+    return {key: value for key, value in values.items() if own.takes(key) or not papers.takes(key)}

@@ -1,0 +1,87 @@
+"""A user's own clusterer as one more method."""
+
+import ast
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, Self
+
+from dalrssc_cli.core.cluster_range import ClusterCount
+from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.methods.method import AssigningMethod
+
+PREFIX = "estimator."  # of the keys that go to the user's code, which may have any name
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+class Program(Protocol):
+    """The user's code, as loaded by a command that names it."""
+
+    def fit(self, X: Matrix, k: Any, seed: int, arguments: dict[str, Any]) -> tuple[Array, Any]:
+        """Labels (N,), and an assigner if the clusterer can predict."""
+
+    def place(self, frames: list[tuple[str, Any]]) -> str:
+        """The innermost of the frames that lies in the user's files."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class UserMethod(AssigningMethod):
+    """Its `revision` is a hash of the source. Nothing is ever imported from a stored row."""
+
+    name = "estimator"
+    is_tunable = False
+    is_foreign_code = True
+    inherited = ("subspace_dim", "assignment")
+    stored_facts = ("revision", "code", "predicts")
+
+    arguments: tuple[tuple[str, Any], ...] = ()  # numbers and booleans; all else as Python text
+    code: str = field(default="", compare=False)  # for people: the file or module, and the object
+    predicts: bool = field(default=False, compare=False)
+    program: Program | None = field(default=None, compare=False)
+
+    def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
+        assert self.program
+        labels, assigner = self.program.fit(samples.unit.copy(), k, seed, self.evaluated())
+        return Clustering(labels, assigner or self.fit_assigner(samples.unit, labels))
+
+    def evaluated(self) -> dict[str, Any]:
+        return {key: _evaluated(value) for key, value in self.arguments}
+
+    def values(self) -> dict[str, Any]:
+        return super().values() | {PREFIX + key: value for key, value in self.arguments}
+
+    def takes(self, key: str) -> bool:
+        return key.startswith(PREFIX) or super().takes(key)
+
+    def key_of(self, typed: str) -> str:
+        return PREFIX + typed
+
+    def changed(self, values: Mapping[str, Any], where: str = "") -> Self:
+        ours = {key: value for key, value in values.items() if not key.startswith(PREFIX)}
+        theirs = {k.removeprefix(PREFIX): _storable(v) for k, v in values.items() if k not in ours}
+        arguments = tuple(sorted((dict(self.arguments) | theirs).items()))
+        return replace(super().changed(ours, where), arguments=arguments)
+
+    @property
+    def why_not_runnable(self) -> str:
+        return "" if self.program else "only --estimator imports code"
+
+    def remarks(self, row: str) -> Iterator[str]:
+        if not self.predicts:
+            yield f"{row} has no predict, so it borrows our out-of-sample rule."
+
+
+def _evaluated(value: Any) -> Any:
+    """Text is a Python literal if it can be, and else stays text."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return _WORDS.get(value.lower(), value)
+
+
+def _storable(value: Any) -> Any:
+    value = _evaluated(value)
+    return value if isinstance(value, int | float) else repr(value)

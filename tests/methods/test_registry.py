@@ -1,0 +1,82 @@
+"""A method is one file and one line in the registry."""
+
+import doctest
+import importlib.util
+from pathlib import Path
+
+import pytest
+
+import dalrssc_cli
+from dalrssc_cli.methods import registry
+from tests.helpers import SMOKE, frame
+
+TOY = """
+from dataclasses import dataclass
+
+import numpy as np
+
+from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.methods.method import AssigningMethod
+from dalrssc_cli.methods.parameter import parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class Toy(AssigningMethod):
+    'Equal slices along one feature.'
+
+    name = "toy"
+    title = "Toy slices"
+    source = "none"
+
+    feature: int = parameter(20, "The feature to sort by.", minimum=0, grid=(0, 20, 36))
+
+    def fit(self, samples, k, seed):
+        ranks = samples.unit[:, self.feature].argsort(kind="stable").argsort()
+        labels = ranks * k // len(ranks)
+        return Clustering(labels, self.fit_assigner(samples.unit, labels))
+"""
+
+
+@pytest.fixture
+def toy(monkeypatch):
+    Path("toy_method.py").write_text(TOY)
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setitem(registry.METHODS, "toy", "toy_method:Toy")
+
+
+def test_a_new_method_appears_in_every_command(toy, cli, refusal):
+    cluster = ("cluster", "digits", "-k", 3, "--method", "toy")
+    labels = frame(cli(*cluster, "--param", "feature=0", "--plot", "toy.png").stdout).cluster
+    assert labels.tolist() == [0] * 599 + [1] * 599 + [2] * 599  # that pixel is always blank
+    assert "The feature to sort by" in cli(*cluster, "--help").stdout
+    assert "a whole number ≥ 0" in refusal(*cluster, "--param", "feature=-1")
+    assert "cannot estimate" in refusal("cluster", "digits", "--method", "toy")
+
+    assert "toy" in cli(*SMOKE, "--method=h", "--method=toy", "--param=toy.feature=36").stdout
+    assert "Toy slices" in cli("table", "--protocol=smoke", "--format=latex").stdout
+    cli("verify", "--protocol=smoke", "--results-dir=results", "--jobs=1")
+    cli("report", "--protocol=smoke")
+    assert "feature: 36" in Path("report/index.html").read_text("utf-8")
+
+    cli(
+        "tune", "--dataset=digits", "--protocol=smoke", "--method=toy", "--jobs=1", "--partitions=3"
+    )
+    assert set(frame(Path("tuned-trials.csv").read_text()).feature) == {0, 20, 36}
+    assert "toy" in cli("reproduce", "--protocol=tuned.toml", "--partitions=1").stdout
+
+
+def test_each_method_has_the_name_of_its_line():
+    assert all(registry.method_class(name).name == name for name in registry.METHODS)
+
+
+@pytest.mark.parametrize("name", dalrssc_cli.__all__)
+def test_an_exported_class_has_references_and_an_example_that_runs(name):
+    extra = {"Pretrained": "transformers", "Scattering": "kymatio", "HOG": "skimage"}.get(name)
+    if extra and not importlib.util.find_spec(extra):
+        pytest.skip(f"needs {extra}")
+    text = getattr(dalrssc_cli, name).__doc__
+    assert "References:" in text
+    example = doctest.DocTestParser().get_doctest(text.partition("Examples:")[2], {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted > 0
+    assert failed == 0
