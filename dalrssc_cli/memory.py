@@ -1,5 +1,6 @@
 """How much memory is free, and the refusal of work that cannot fit in it."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -8,15 +9,31 @@ import psutil
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
+_RESERVED_BY_THREADS = 2**28  # address space that BLAS and malloc take later, beyond our arrays
+
+
+class TooLarge(MemoryError):
+    """Work that was refused before it began."""
 
 
 def free_bytes() -> int:
-    """Free memory, within the limit of a container or batch job if there is one."""
-    free = int(psutil.virtual_memory().available)
+    """Free memory, within the limit of a container, a batch job or ulimit if there is one."""
+    return min(_rooms())[0]
+
+
+def _rooms() -> Iterator[tuple[int, str]]:
+    """The bytes that each limit leaves, and its name."""
+    process = psutil.Process()
+    used = process.memory_info()
+    yield int(psutil.virtual_memory().available), ""
     for file in _limit_files():
         with suppress(OSError, ValueError):  # no limit reads as "max"
-            free = min(free, int(file.read_text()) - psutil.Process().memory_info().rss)
-    return free
+            limit = int(file.read_text())
+            yield max(limit - used.rss, 0), f"this container's or job's limit of {gib(limit)}"
+    for kind, option, part in (("RLIMIT_AS", "-v", "vms"), ("RLIMIT_DATA", "-d", "data")):
+        if hasattr(psutil, kind) and (limit := process.rlimit(getattr(psutil, kind))[0]) >= 0:
+            left = limit - getattr(used, part) - min(_RESERVED_BY_THREADS, limit // 16)
+            yield max(left, 0), f"the limit of {gib(limit)} that `ulimit {option}` sets"
 
 
 def _limit_files() -> Iterator[Path]:
@@ -33,10 +50,27 @@ def _limit_files() -> Iterator[Path]:
 
 
 def gib(size: float) -> str:
-    return f"{size / 2**30:,.1f} GiB"
+    return f"{size / 2**30:,.1f} GiB" if size >= 2**27 else f"{size / 2**20:.0f} MiB"
 
 
 def require_memory(needed: float, task: str, advice: str) -> None:
-    free = free_bytes()
-    if needed > free:
-        raise MemoryError(f"{task} needs about {gib(needed)}, but {gib(free)} is free. {advice}")
+    if needed > free_bytes():
+        raise TooLarge(f"{task} needs about {gib(needed)}, but {_what_is_free()}. {advice}")
+
+
+def explained(error: MemoryError) -> str:
+    """A message with the size, the limit and the way out, also for NumPy's own error."""
+    if isinstance(error, TooLarge):
+        return str(error)
+    need = "The work needs more memory"
+    if shape := getattr(error, "shape", None):
+        size = math.prod(shape) * error.dtype.itemsize  # type: ignore[attr-defined]
+        need = (
+            f"The work needs another {gib(size)} for {' × '.join(f'{n:,}' for n in shape)} values"
+        )
+    return f"{need}, but {_what_is_free()}. Use fewer samples or features, or allow more memory."
+
+
+def _what_is_free() -> str:
+    limit = min(_rooms())[1]
+    return f"{gib(free_bytes())} is free" + (f" within {limit}" if limit else "")

@@ -16,6 +16,17 @@ DALRSSC = [sys.executable, "-m", "dalrssc_cli"]
 SMOKE = ("reproduce", "--smoke", "--jobs", 1)
 RUN = ("reproduce", "--smoke", "--partitions", "20")
 SCORES = Path("results/smoke/digits/scores.csv")
+PARALLEL = """import joblib, multiprocessing
+
+def first_is_large(row):
+    return int(row[20] > 0.1)
+
+class Make:
+    def fit(self, X):
+        self.labels_ = joblib.Parallel(2, backend="loky")(map(joblib.delayed(first_is_large), X))
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            assert pool.map(first_is_large, X) == self.labels_
+"""
 
 
 def subspaces(k=3, each=20, dim=3, features=20, noise=0.0, seed=0):

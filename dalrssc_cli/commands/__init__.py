@@ -14,6 +14,7 @@ from dalrssc_cli import __version__
 from dalrssc_cli.commands.audit import audit
 from dalrssc_cli.commands.cluster import cluster
 from dalrssc_cli.commands.fetch import fetch
+from dalrssc_cli.commands.interrupts import interrupted_message
 from dalrssc_cli.commands.report import report
 from dalrssc_cli.commands.reproduce import reproduce
 from dalrssc_cli.commands.table import table
@@ -42,8 +43,12 @@ class _Commands(click.Group):
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
-        except (UserError, MemoryError) as error:
-            raise click.ClickException(str(error) or "Out of memory. Use fewer samples.") from error
+        except UserError as error:
+            raise click.ClickException(str(error)) from error
+        except MemoryError as error:
+            from dalrssc_cli.memory import explained
+
+            raise click.ClickException(explained(error)) from error
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(1)
@@ -54,7 +59,7 @@ class _Commands(click.Group):
                 "space, then run the command again."
             ) from error
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. Anything saved is kept: the same command resumes.", err=True)
+            click.echo(interrupted_message(ctx.invoked_subcommand), err=True)
             ctx.exit(_INTERRUPTED)
 
 

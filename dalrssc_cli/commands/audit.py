@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from dalrssc_cli.commands import options
-from dalrssc_cli.commands.output import check_outputs, show_tables
+from dalrssc_cli.commands.output import check_outputs, check_table_suffix, show_tables
 from dalrssc_cli.errors import UserError
 
 
@@ -54,6 +54,7 @@ def audit(
     from dalrssc_cli.protocols.protocol import load_protocol
     from dalrssc_cli.report.tables.effects import audit_table
 
+    check_table_suffix(output, format_name)
     check_outputs(output, data=(*datasets, reading["labels"]), protocols=(protocol, against))
     start, target = load_protocol(protocol), load_protocol(against)
     plans = []

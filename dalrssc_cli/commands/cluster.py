@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dalrssc_cli.commands import model_options, options, sections
-from dalrssc_cli.commands.output import check_outputs, emit
+from dalrssc_cli.commands.interrupts import interrupted_message, stopping_promptly
+from dalrssc_cli.commands.output import FRAME_SUFFIXES, check_outputs, check_suffix, emit_frame
 from dalrssc_cli.core.cluster_range import cluster_count
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.methods import registry
@@ -72,10 +73,11 @@ def cluster(
     data_dir: Path | None,
     **rest: Any,
 ) -> None:
-    """Cluster your own data, and write one label for each sample as CSV.
+    """Cluster your own data, and write one label for each sample.
 
-    FILE is a table (CSV, TSV, xlsx, ARFF, Parquet), an array (.npy, .npz, .mat, IDX, libsvm, Matrix
-    Market), images (a folder, or a TIFF of many pages), or the name of a data set.
+    FILE is a table (CSV, TSV, xlsx, ARFF, Parquet), an array (.npy, .npz, .mat, HDF5, IDX, libsvm,
+    Matrix Market), expression data (h5ad, 10x, GEO), images (a folder, or a TIFF of many pages), or
+    the name of a data set. --output writes CSV, or what its name says: .tsv, .xlsx or .parquet.
     True labels, if it has any, serve only to print ACC, NMI and F1.
 
     \b
@@ -87,7 +89,7 @@ def cluster(
       dalrssc cluster cars1_truth.mat -k 2 --protocol motion
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load
-    from dalrssc_cli.report.labels import labels_csv
+    from dalrssc_cli.report.labels import labels_frame
 
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise click.UsageError(
@@ -99,6 +101,8 @@ def cluster(
         raise click.UsageError("--auto is a method of its own. Give it or --method, not both.")
     if k and (min_clusters or max_clusters):
         raise click.UsageError("--min-clusters and --max-clusters bound an estimate. Drop -k.")
+    click.get_current_context().with_resource(stopping_promptly(interrupted_message("cluster")))
+    check_suffix(output, FRAME_SUFFIXES)
     check_outputs(output, plot, data=(file, rest["labels"]), protocols=[protocol])
     values = {key: rest.pop(key) for key in model_options.KEYS}
     given = {key: value for key, value in values.items() if model_options.was_given(key)}
@@ -109,7 +113,7 @@ def cluster(
 
     counts = k, min_clusters, max_clusters
     found, rows = _fit(dataset, counts, settings_on(dataset.name), precision, max_fit_samples, seed)
-    emit(labels_csv(dataset, found), output)
+    emit_frame(labels_frame(dataset, found), output)
     _describe(dataset, found, k)
     if plot:
         from dalrssc_cli.report.figures.clustering import clustering_figure
@@ -183,6 +187,7 @@ def _fit(
     from dalrssc_cli.core.numerics.parallel import showing
     from dalrssc_cli.core.samples import PRECISIONS
     from dalrssc_cli.datasets.feature_cache import features_of
+    from dalrssc_cli.memory import explained
     from dalrssc_cli.methods.fit_dataset import fit_dataset
 
     X = features_of(dataset, settings.preparation)
@@ -194,7 +199,9 @@ def _fit(
         try:
             k, dtype = cluster_count(*counts), PRECISIONS[precision]
             found, prepared = fit_dataset(X, k, settings, dtype, max_fit_samples, seed)
-        except (ValueError, MemoryError, EmptyGraphWarning) as error:
+        except MemoryError as error:
+            raise UserError(model_options.with_option_names(explained(error))) from error
+        except (ValueError, EmptyGraphWarning) as error:
             raise UserError(model_options.with_option_names(str(error))) from error
     return found, prepared.fitted
 

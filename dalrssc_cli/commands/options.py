@@ -128,9 +128,17 @@ reading = together(
     ),
     _reading("--variable", metavar="NAME", help="The array or sheet that holds the samples."),
     _reading(
+        "--view",
+        "views",
+        multiple=True,
+        metavar="NAME",
+        help="Repeat it to join several arrays, each scaled to count equally.",
+    ),
+    _reading(
         "--samples-in",
-        type=click.Choice(["rows", "columns", "pixels"]),
-        help="The first axis, the last, or the pixels of a height × width × bands cube.",
+        type=click.Choice(["rows", "columns", "pixels", "groups"]),
+        help="The first axis, the last, the pixels of a height × width × bands cube, or the "
+        "images of a pixels × images × classes array.",
     ),
     _reading(
         "--id-column", "id_columns", multiple=True, metavar="NAME", help="A column to set aside."

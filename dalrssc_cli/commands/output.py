@@ -1,17 +1,27 @@
 """Results go to standard output, or whole into a file."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from dalrssc_cli.errors import UserError
+from dalrssc_cli.errors import UserError, import_extra
 from dalrssc_cli.files import write_atomically, writing
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from dalrssc_cli.report.tables.layout import Table
+
+FRAME_SUFFIXES = (".tsv", ".xlsx", ".parquet", ".pq")
+_BINARY_SUFFIXES = re.compile(
+    r"\.(xls[xmb]?|ods|numbers|parquet|pq|feather|arrow|orc|np[yz]|mat|h5|hdf5?|h5ad|loom|nc|pkl|"
+    r"pickle|joblib|pt|rds|rdata|sav|dta|sqlite3?|db|pdf|docx?|odt|pptx?|png|jpe?g|tiff?|gif|bmp|"
+    r"webp|zip|gz|bz2|xz|zst|7z|tar)"
+)
 
 
 def emit(text: str, output: Path | None) -> None:
@@ -22,11 +32,43 @@ def emit(text: str, output: Path | None) -> None:
         write_atomically(output, text)
 
 
+def emit_frame(frame: "pd.DataFrame", output: Path | None) -> None:
+    """In the format that the file's suffix names, and else as CSV."""
+    from dalrssc_cli.report import frames
+
+    if output and output.suffix.lower() in FRAME_SUFFIXES:
+        write_atomically(output, frames.BY_SUFFIX[output.suffix.lower()](frame))
+    else:
+        emit(frames.to_csv(frame), output)
+
+
+def check_suffix(output: Path | None, written: tuple[str, ...] = ()) -> None:
+    """Fail before the work if text would go into a file that is named like a binary format."""
+    suffix = output.suffix.lower() if output else ""
+    if suffix in written and suffix in (".parquet", ".pq"):
+        import_extra("pyarrow", "parquet")
+    if _BINARY_SUFFIXES.fullmatch(suffix) and suffix not in written:
+        others = f", or one that ends in {', '.join(written[:3])}" if written else ""
+        raise UserError(
+            f"{output} names a binary format that this command does not write here. Choose a name "
+            f"for a text file{others}."
+        )
+
+
+def check_table_suffix(output: Path | None, format_name: str) -> None:
+    check_suffix(output, FRAME_SUFFIXES if format_name in ("text", "csv") else ())
+
+
 def show_tables(
     tables: "list[Table]", format_name: str = "text", output: Path | None = None
 ) -> None:
     from dalrssc_cli.report.tables.formats import FORMATS, in_ascii
 
+    if output and output.suffix.lower() in FRAME_SUFFIXES and format_name in ("text", "csv"):
+        import pandas as pd
+
+        emit_frame(pd.concat(table.tidy for table in tables), output)
+        return
     text = "\n".join(map(FORMATS[format_name], tables))
     if format_name == "text" and output is None:
         try:

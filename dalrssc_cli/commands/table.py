@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from dalrssc_cli.commands import options
-from dalrssc_cli.commands.output import check_outputs, emit, show_tables
+from dalrssc_cli.commands.output import check_outputs, check_table_suffix, emit, show_tables
 from dalrssc_cli.errors import UserError
 
 
@@ -51,6 +51,7 @@ def table(
         raise click.UsageError(
             "An audit tests each switch against its own method. Drop --reference."
         )
+    check_table_suffix(output, format_name)
     check_outputs(output, protocols=[protocol])
     if audit:
         tables = [audit_table(runs) for runs in find_audits(protocol, results_dir)]

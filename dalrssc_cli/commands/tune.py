@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from dalrssc_cli.commands import options
-from dalrssc_cli.commands.output import check_outputs, show_tables
+from dalrssc_cli.commands.output import check_outputs, check_suffix, show_tables
 from dalrssc_cli.methods.settings import Preparation, Rows
 
 
@@ -95,6 +95,7 @@ def tune(
     if only_varied and not varied:
         raise click.UsageError("--only-varied needs something to vary: give --vary or --features.")
     data = *datasets, reading["labels"]
+    check_suffix(output)
     check_outputs(output, trials.trials_path(output), data=data, protocols=[protocol])
     trials.check_output(output)
     base, own = load_protocol(protocol), load_estimators(estimators, time_limit)

@@ -19,7 +19,8 @@ from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.download import cache_folder
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.features.images import HOG, ImageFeatures, Scattering
-from dalrssc_cli.features.pretrained import Pretrained, centre_square
+from dalrssc_cli.features.pictures import centre_square
+from dalrssc_cli.features.pretrained import Pretrained
 from dalrssc_cli.files import write_atomically
 from dalrssc_cli.memory import require_memory
 from dalrssc_cli.methods.settings import Preparation

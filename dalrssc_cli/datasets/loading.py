@@ -8,6 +8,7 @@ from dalrssc_cli.console import note
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.download import find
 from dalrssc_cli.datasets.named import NAMED, expand_names, load_named
+from dalrssc_cli.datasets.readers.arrays.genomics import cell_ranger_files
 from dalrssc_cli.datasets.readers.dispatch import labels_file, read_file
 from dalrssc_cli.datasets.readers.images.folder import contents
 from dalrssc_cli.datasets.readers.options import ReadOptions
@@ -46,7 +47,7 @@ def load(
         options = replace(options, as_photos=True)
     dataset = read_file(path, name, options)
     count = 0 if dataset.labels is None else len(set(dataset.labelled().classes))
-    classes = f", in {count} class{'es' * (count > 1)}" if count else ""
+    classes = f", in {count} {'classes' if count > 1 else 'class'}" if count else ""
     size, width = dataset.X.shape
     note(f"Read {path}: {size} {f'samples × {width} features' if width else 'images'}{classes}.")
     for remark in dataset.notes:
@@ -61,8 +62,9 @@ def files_behind(name_or_path: str, data_dir: Path | None) -> Iterator[Path]:
             yield from filter(None, (find(file, data_dir) for file in NAMED[name].files))
         elif (path := Path(name)).is_dir():
             yield from (path / file for file in contents(path)[0])
+            yield from cell_ranger_files(path)
         else:
-            yield from filter(None, (path, labels_file(path, None)))
+            yield from filter(None, (path, labels_file(path, None), *cell_ranger_files(path)))
 
 
 def load_labelled(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from dalrssc_cli.datasets.readers.images.pixels import pages
+from dalrssc_cli.datasets.readers.images.pixels import as_image, pages
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Photos:
     def open(self, row: int, side: int) -> Image.Image:
         """Upright and in colour. A large one is shrunk to no less than twice `side`."""
         path, number = self.places[row]
-        [page] = pages(path, [number], least_side=2 * side)
+        [page] = map(as_image, pages(path, [number], min_side=2 * side))
         return page.reduce(max(1, min(page.size) // (2 * side)))
 
     def checksum(self, rows: slice = slice(None)) -> str:

@@ -54,16 +54,17 @@ def _batches(missing: Missing, shares_rows: bool) -> list[tuple[list[int], Rows]
     by_solve: dict[str, tuple[list[int], Rows]] = {}
     batches: list[tuple[list[int], Rows]] = []
     for index, rows in missing.items():
-        together = {}
+        together, apart = {}, []
         for name, row in rows.items():
             if shares_rows and row.method.shares_solve:  # one solve serves every seed
                 by_solve.setdefault(name, ([], {name: row}))[0].append(index)
             elif shares_rows or row.method.is_foreign_code:  # its failure loses no other row
-                batches.append(([index], {name: row}))
+                apart.append(([index], {name: row}))
             else:
                 together[name] = row
         if together:
             batches.append(([index], together))
+        batches += apart
     return [*by_solve.values(), *batches]
 
 

@@ -1,6 +1,7 @@
 """Pretrained networks: finding their files, and loading them without running code of theirs."""
 
 import hashlib
+import inspect
 import json
 import logging
 import warnings
@@ -96,6 +97,12 @@ def load_network(folder: Path, depth: int | None) -> Network:
             f"Cannot load the model in {folder} ({str(error).splitlines()[0]}). Name an image "
             "model that transformers knows; a model's own code is never run."
         ) from error
+    module = getattr(module, "vision_model", module)  # CLIP and its kin also have a text tower
+    if "pixel_values" not in inspect.signature(module.forward).parameters:
+        kind = module.config.model_type
+        raise UserError(f"The model in {folder} is {kind}, which takes no images. Name another.")
+    if hasattr(module.config, "mask_ratio"):
+        _show_every_patch(module, torch)
     # transformers fills in random weights for those that are missing.
     if missing := [key for key in report["missing_keys"] if "num_batches" not in key]:
         if not all(key.startswith("pooler.") for key in missing):
@@ -104,5 +111,21 @@ def load_network(folder: Path, depth: int | None) -> Network:
     for name in ("stages", "layer") if depth else ():
         if layers := getattr(getattr(module, "encoder", None), name, None):
             setattr(module.encoder, name, layers[:depth])
+            if name == "stages" and hasattr(module, "layernorm"):
+                module.layernorm = (
+                    torch.nn.Identity()
+                )  # ConvNeXt's fits only the last stage's width
     device = torch.accelerator.current_accelerator(check_available=True) or "cpu"
     return Network(module.float().eval().to(device), mean, deviation)
+
+
+def _show_every_patch(module: Any, torch: Any) -> None:
+    """ViT-MAE sorts the patches by random noise, and drops most. Rising noise keeps their order."""
+    module.config.mask_ratio = 0.0
+    noise = torch.arange(module.embeddings.patch_embeddings.num_patches, dtype=torch.float32)
+
+    def with_noise(_: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+        pixels = kwargs["pixel_values"]
+        return args, kwargs | {"noise": noise.to(pixels.device).expand(len(pixels), -1)}
+
+    module.register_forward_pre_hook(with_noise, with_kwargs=True)

@@ -7,19 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageOps
+from PIL import Image
 from sklearn.utils.validation import check_array
 
 from dalrssc_cli.errors import UserError, import_extra
 from dalrssc_cli.features.images import ImageFeatures
 from dalrssc_cli.features.networks import load_network, locate
+from dalrssc_cli.features.pictures import as_shown, centre_square
 
 _BATCH_PIXELS = 8 * 224**2
 _POOLINGS = {"model": 1, "mean": 1, "grid": 3}  # cells along a side
-
-
-def centre_square(image: Image.Image, side: int) -> Image.Image:
-    return ImageOps.fit(image, (side, side), Image.Resampling.BICUBIC)
 
 
 class Pretrained(ImageFeatures):
@@ -92,8 +89,9 @@ class Pretrained(ImageFeatures):
 
     def _square(self, image: Any) -> NDArray[np.float32]:
         """size × size × 3, from 0 to 1. Values of no known range are stretched to that."""
-        if isinstance(image, Image.Image) and not image.mode.startswith(("I", "F")):
-            planes = [image.convert("RGB")]
+        image = as_shown(image) if isinstance(image, Image.Image) else image
+        if isinstance(image, Image.Image) and image.mode == "RGB":
+            planes = [image]
         elif (values := np.atleast_3d(image)).dtype == np.uint8 and values.shape[2] == 3:
             planes = [Image.fromarray(values)]
         else:

@@ -1,9 +1,7 @@
-"""Keep users' text as text in LaTeX, Markdown and spreadsheets."""
+"""Keep users' text as text in LaTeX and Markdown."""
 
 import re
 import unicodedata
-
-import pandas as pd
 
 _LATEX = {
     **{sign: rf"\{sign}" for sign in "#$%&_{}"},
@@ -27,7 +25,6 @@ _LATEX = {
     "δ": r"$\delta$",
     "ℓ": r"$\ell$",
 }
-_FORMULA = r"\s*([=@]|[+-](?![\d.]*$))|[\t\r]"  # a signed number is none
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
@@ -50,14 +47,3 @@ def _latex_character(character: str) -> str:
 
 def markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", re.sub(r"\s", " ", text))
-
-
-def to_csv(frame: pd.DataFrame) -> str:
-    """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
-    safe = frame.map(_defuse).rename(columns=_defuse)
-    return str(safe.to_csv(index=False, lineterminator="\n", float_format="%.6g"))
-
-
-def _defuse(value: object) -> object:
-    is_formula = isinstance(value, str) and re.match(_FORMULA, value)
-    return f"'{value}" if is_formula else value

@@ -8,7 +8,7 @@ from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import write_atomically
 from dalrssc_cli.protocols.layers import Entry
 from dalrssc_cli.protocols.protocol import Protocol, check_name, load_protocol, protocol_name
-from dalrssc_cli.report.escaping import to_csv
+from dalrssc_cli.report.frames import to_csv
 from dalrssc_cli.report.tables.layout import Section, Table, cell
 from dalrssc_cli.tuning.search import Trial
 from dalrssc_cli.tuning.space import Axes

@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from dalrssc_cli.experiment.workers import dask as dask_workers
-from tests.helpers import RUN, SCORES, scores_in, start, wait_until
+from tests.helpers import PARALLEL, RUN, SCORES, scores_in, start, wait_until
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 
@@ -82,3 +82,12 @@ def test_another_release_no_workers_and_no_scheduler_are_each_named(cluster, ref
 def test_no_scheduler_is_a_clear_error(refusal):
     closed = os.environ["DALRSSC_MIRRORS"].replace("http", "tcp")
     assert f"No Dask scheduler answers at {closed}" in refusal(*RUN, "--scheduler", closed)
+
+
+def test_code_may_start_processes_on_a_daemon_worker(cli):
+    Path("my-method.py").write_text(PARALLEL)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=1, **options) as cluster:
+        own = "--method=x", "--estimator=x=my-method.py:Make", "--partitions=1"
+        cli("reproduce", "--smoke", *own, "--scheduler", cluster.scheduler_address)
+    assert len(scores_in("results")) == 2

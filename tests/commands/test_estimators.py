@@ -16,7 +16,7 @@ from dalrssc_cli.experiment.metrics import METRICS
 from dalrssc_cli.experiment.partitions import Partition, Stream
 from dalrssc_cli.experiment.run_file import read_run
 from dalrssc_cli.protocols.protocol import load_protocol
-from tests.helpers import RECORDED, SCORES, SMOKE, frame, scores_in
+from tests.helpers import PARALLEL, RECORDED, SCORES, SMOKE, frame, scores_in, start
 
 WARD = "--estimator=ward=sklearn.cluster:AgglomerativeClustering"
 MINE = (*SMOKE, "--method=h", "--estimator=mine=mine.py:Mine")
@@ -164,3 +164,37 @@ def test_a_row_joins_the_recorded_table(real_data, cli):
 def test_an_unknown_reference_lists_the_rows(refusal):
     shutil.copytree(RECORDED / "published", "results/published")
     assert "one of h, l1" in refusal("table", "--reference=mine")
+
+
+def test_prints_from_c_go_to_standard_error():
+    write("__import__('ctypes').CDLL(None).puts(b'noise')")
+    Path("mine.py").write_text("import os; os.system('echo noise')\n" + Path("mine.py").read_text())
+    printed, notes = start(*MINE).communicate()
+    assert "mine" in printed
+    assert "noise" not in printed
+    assert notes.count("noise") >= 4
+
+
+@pytest.mark.parametrize(
+    "hang", ["__import__('time').sleep(600)", "__import__('ctypes').PyDLL(None).sleep(600)"]
+)
+def test_a_fit_that_hangs_is_named_and_the_others_are_kept(refusal, hang):
+    write(f"if self.seed == {Partition(0, Stream.REPORTED, 2).kmeans_seed}: {hang}")
+    assert "mine ran out of time (mine.py, line 9)" in refusal(*MINE, "--time-limit=1")
+    assert set(row("mine").partition) == {0, 1}
+    assert set(row("h").partition) == {0, 1, 2}
+
+
+def test_code_in_a_file_of_any_name_may_start_processes(cli):
+    Path("my-method.py").write_text(PARALLEL)
+    cli(*SMOKE, "--method=x", "--estimator=x=my-method.py:Make", "--partitions=1")
+    assert len(row("x")) == 2
+
+
+def test_one_command_mends_all_rows_of_an_edited_file(cli, refusal):
+    both = (*MINE, "--estimator=other=mine.py:Mine", "--partitions=1")
+    write()
+    cli(*both)
+    write("pass")
+    assert "--redo mine --redo other" in refusal(*both)
+    cli(*both, "--redo=mine", "--redo=other")

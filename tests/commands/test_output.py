@@ -5,9 +5,11 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 
-from tests.helpers import ROOT, SCORES, SMOKE, subspaces
+from tests.helpers import ROOT, SCORES, SMOKE, frame, subspaces
 
 
 @pytest.mark.parametrize("link", [os.link, os.symlink])
@@ -46,3 +48,41 @@ def test_scores_saved_by_other_programs(cli, refusal):
     assert cli("table", "--protocol", "smoke").stdout == table
     SCORES.write_text(SCORES.read_text().replace(",", ";"))
     assert "semicolons" in refusal("table", "--protocol", "smoke")
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "tsv", "parquet", "txt"])
+def test_labels_are_written_in_the_format_that_the_suffix_names(cli, suffix):
+    ids = ["=1+1", "007", "#N/A", *(f"s{i}" for i in range(57))]
+    pd.DataFrame(subspaces()[0], pd.Index(ids, name="id")).add_prefix("f").to_csv("d.csv")
+    expected = frame(cli("cluster", "d.csv", "-k3").stdout).cluster.tolist()
+    cli("cluster", "d.csv", "-k3", "--output", path := f"out.{suffix}")
+    if suffix == "xlsx":
+        cells = [*openpyxl.load_workbook(path).active.rows][1:]
+        assert {row[0].data_type for row in cells} == {"s"}
+        found = pd.DataFrame([[c.value for c in row] for row in cells], columns=["id", "cluster"])
+    elif suffix == "parquet":
+        found = pd.read_parquet(path)
+    else:
+        found = pd.read_csv(path, sep="\t" if suffix == "tsv" else ",", keep_default_na=False)
+        ids[0] = "'=1+1"
+    assert (found.id.tolist(), found.cluster.tolist()) == (ids, expected)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "cluster digits -k2 --output a.npy",
+        "table --output a.pdf",
+        "table --format latex --output a.xlsx",
+        "tune --dataset digits --output a.xlsx",
+    ],
+)
+def test_text_is_never_written_under_the_name_of_a_binary_format(refusal, command):
+    assert "binary format" in refusal(*command.split())
+    assert not [*Path().iterdir()]
+
+
+def test_a_table_as_a_workbook(cli):
+    cli("table", "--output", "t.xlsx")
+    expected = frame(cli("table", "--format=csv").stdout)
+    assert pd.read_excel("t.xlsx")["mean"].tolist() == pytest.approx(expected["mean"], rel=1e-5)

@@ -26,7 +26,7 @@ def tasks(monkeypatch):
 
 def test_the_winner_becomes_a_protocol_that_other_commands_accept(cli, tasks):
     cli(*SMALL, "--method", "l1", "--vary", "subspace_dim=3,5")
-    assert {task.partition.stream for task in tasks} == {Stream.TUNING}
+    assert {task.partitions[0].stream for task in tasks} == {Stream.TUNING}
     winners = pd.read_csv("tuned-trials.csv").query("rank == 1").set_index("method")
     for method, settings in load_protocol("tuned.toml").select("digits", ()).items():
         keys = ["low_rank_weight", "mu0", "subspace_dim"]

@@ -18,8 +18,7 @@ from dalrssc_cli import LRSSC, Pretrained
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.datasets.loading import ReadOptions, load
 from dalrssc_cli.features import networks
-from dalrssc_cli.methods.settings import Preparation
-from tests.helpers import frame, start
+from tests.helpers import frame, settings, start
 
 torch = pytest.importorskip("torch", reason="needs the pretrained extra")
 transformers = pytest.importorskip("transformers", reason="needs the pretrained extra")
@@ -52,8 +51,8 @@ def save_photos(each=8):
 
 
 def features_in(folder):
-    settings = Preparation(features="resnet", model="tiny", input_size=32)
-    return features_of(load(folder, None, ReadOptions(), lambda _: {"": settings}), settings)
+    row = settings(features="resnet", model="tiny", input_size=32)
+    return features_of(load(folder, None, ReadOptions(), lambda _: {"": row}), row.preparation)
 
 
 def batch(mean, deviation):
@@ -188,3 +187,68 @@ def test_a_wrong_name_and_no_network_get_plain_messages():
     for cause, message in messages.items():
         assert cause in message
         assert len(message.splitlines()) == 1
+
+
+def test_in_python_too_a_picture_is_taken_as_a_viewer_shows_it():
+    save_tiny()
+    upright = Image.fromarray(PIXELS[0])
+    turned = upright.transpose(Image.Transpose.ROTATE_90)
+    turned.getexif()[274] = 6
+    hidden, white = PIXELS[0].copy(), PIXELS[0].copy()
+    white[:20], alpha = 255, np.full((56, 56), 255, np.uint8)
+    alpha[:20] = 0
+    pictures = [
+        upright,
+        turned,
+        Image.fromarray(white),
+        Image.fromarray(np.dstack([hidden, alpha])),
+    ]
+    features = Pretrained(model="tiny", input_size=32).transform(pictures)
+    np.testing.assert_allclose(features[[0, 2]], features[[1, 3]], atol=1e-5)
+
+
+SMALL = {
+    "hidden_size": 16,
+    "num_hidden_layers": 2,
+    "num_attention_heads": 2,
+    "intermediate_size": 8,
+}
+VISION = SMALL | {"image_size": 56, "patch_size": 14}
+
+
+def saved(model):
+    model.eval().save_pretrained("other")
+    Path("other/preprocessor_config.json").write_text('{"image_mean": [0], "image_std": [1]}')
+    networks.locate.cache_clear()
+    return model
+
+
+def test_vit_mae_sees_every_patch_in_its_place():
+    model = saved(transformers.ViTMAEModel(transformers.ViTMAEConfig(**VISION)))
+    found = Pretrained(model="other", input_size=56, pooling="grid").transform(PIXELS)
+    model.config.mask_ratio = 0
+    output = model(batch(0, 1))
+    order = output.ids_restore[:, :, None].expand(-1, -1, 16)
+    patches = output.last_hidden_state[:, 1:].gather(1, order).transpose(1, 2).unflatten(2, (4, 4))
+    expected = torch.nn.functional.adaptive_avg_pool2d(patches, 3).flatten(1)
+    np.testing.assert_allclose(found, expected.detach(), atol=1e-4)
+
+
+def test_convnext_gives_an_early_stage():
+    config = transformers.ConvNextConfig(hidden_sizes=[4, 8, 12, 16], depths=[1] * 4)
+    states = saved(transformers.ConvNextModel(config))(batch(0, 1), output_hidden_states=True)
+    found = Pretrained(model="other", input_size=56, layer=2).transform(PIXELS)
+    np.testing.assert_allclose(found, states.hidden_states[2].mean((2, 3)).detach(), atol=1e-5)
+
+
+def test_clip_gives_its_vision_tower():
+    config = transformers.CLIPConfig(vision_config=VISION, text_config=SMALL | {"vocab_size": 9})
+    expected = saved(transformers.CLIPModel(config)).vision_model(batch(0, 1)).pooler_output
+    found = Pretrained(model="other", input_size=56).transform(PIXELS)
+    np.testing.assert_allclose(found, expected.detach(), atol=1e-4)
+
+
+def test_a_model_of_text_is_refused_by_name():
+    saved(transformers.BertModel(transformers.BertConfig(**SMALL, vocab_size=9)))
+    with pytest.raises(ValueError, match="is bert, which takes no images"):
+        Pretrained(model="other").transform(PIXELS)

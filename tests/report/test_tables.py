@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from dalrssc_cli.experiment.significance import holm
-from dalrssc_cli.report import escaping
+from dalrssc_cli.report import frames
 from tests.helpers import RECORDED, ROOT, SMOKE, frame, scores_in, start, subspaces
 
 STORED = ("--results-dir", RECORDED)
@@ -86,7 +86,7 @@ def test_a_users_text_stays_text(cli):
 
 
 def test_formulas_are_defused_and_numbers_are_not():
-    text = escaping.to_csv(pd.DataFrame({"@a": ["=1", "+x", "-1.5", " =2", "-2+3", "a=b"]}))
+    text = frames.to_csv(pd.DataFrame({"@a": ["=1", "+x", "-1.5", " =2", "-2+3", "a=b"]}))
     assert text.splitlines() == ["'@a", "'=1", "'+x", "-1.5", "' =2", "'-2+3", "a=b"]
 
 

@@ -26,15 +26,16 @@ def row_blocks(X: Matrix) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, n_rows, step))
 
 
-def first_non_finite(X: Matrix) -> tuple[int, int] | None:
+def first_non_finite(X: Matrix, allow_nan: bool = False) -> tuple[int, int] | None:
     """The row and column of the first NaN or infinity. Sparse input must be CSR."""
+    is_bad = np.isinf if allow_nan else lambda values: ~np.isfinite(values)
     for rows in row_blocks(X):
         if sparse.issparse(X):
             block = X[rows].tocoo()
-            bad = ~np.isfinite(block.data)
+            bad = is_bad(block.data)
             row, column = block.row[bad], block.col[bad]
         else:
-            row, column = np.nonzero(~np.isfinite(X[rows]))
+            row, column = np.nonzero(is_bad(X[rows]))
         if row.size:
             return rows.start + int(row[0]), int(column[row == row[0]].min())
     return None

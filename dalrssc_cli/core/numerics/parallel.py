@@ -1,5 +1,6 @@
 """Blocks of work on all cores, with their progress shown to whoever asked for it."""
 
+import os
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +9,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+import joblib
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
@@ -65,8 +67,7 @@ def each_block(
         yield from map(function, items)
         return
     blas = _libraries().select(user_api="blas")
-    threads = max((pool["num_threads"] for pool in blas.info()), default=1)
-    pool = ThreadPoolExecutor(threads, initializer=_start_worker)
+    pool = ThreadPoolExecutor(_thread_count(), initializer=_start_worker)
     # Libraries change the warning filters, and two threads may not put them back in order.
     with blas.limit(limits=1), warnings.catch_warnings():
         try:
@@ -75,9 +76,21 @@ def each_block(
             pool.shutdown(cancel_futures=True)
 
 
+def _thread_count() -> int:
+    if limits := [pool["num_threads"] for pool in _libraries().select(user_api="blas").info()]:
+        return max(limits)
+    # threadpoolctl cannot see Apple's Accelerate, so we go by the other limits that a user can set.
+    limits = [pool["num_threads"] for pool in _libraries().select(user_api="openmp").info()]
+    asked = (os.environ.get(name, "") for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"))
+    limits += [int(text) for text in asked if text.isdecimal() and int(text)]
+    return min(limits, default=joblib.cpu_count())
+
+
 def _start_worker() -> None:
     _is_worker.set(True)
-    _libraries().select(user_api="openmp").limit(limits=1)  # that limit belongs to the thread
+    # These limits belong to the thread that sets them.
+    _libraries().select(user_api="openmp").limit(limits=1)
+    _libraries().select(internal_api="mkl").limit(limits=1)
 
 
 @cache

@@ -1,7 +1,8 @@
-"""Readers of users' files. Four rules hold for all of them:
+"""Readers of users' files. Five rules hold for all of them:
 
 1. Each line, column, page and variable is used, or is set aside and named (`tables/table.py`).
 2. Labels join on IDs whenever both sides have them (`labels.py`).
 3. The content decides the format (`formats.py`).
-4. The sample axis of an array follows from its labels or from --samples-in (`arrays/axes.py`).
+4. What a format says of itself outranks our guesses (`arrays/layout.py`).
+5. The sample axis of an array follows from its labels or from --samples-in (`arrays/axes.py`).
 """

@@ -11,7 +11,10 @@ from scipy import sparse
 
 from dalrssc_cli.core.numerics.arrays import first_non_finite
 from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.readers.arrays.genomics import cell_ranger_layout, geo_layout
+from dalrssc_cli.datasets.readers.arrays.hdf5 import hdf5_layout
 from dalrssc_cli.datasets.readers.arrays.idx import read_idx
+from dalrssc_cli.datasets.readers.arrays.layout import Layout
 from dalrssc_cli.datasets.readers.arrays.matlab import matlab_variables
 from dalrssc_cli.datasets.readers.arrays.numpy_files import npy_variables, npz_variables
 from dalrssc_cli.datasets.readers.arrays.sparse_text import (
@@ -24,10 +27,16 @@ from dalrssc_cli.datasets.readers.arrays.variables import (
     labels_among,
     read_variables,
 )
+from dalrssc_cli.datasets.readers.arrays.views import read_views
 from dalrssc_cli.datasets.readers.formats import format_of
 from dalrssc_cli.datasets.readers.images.folder import read_images
 from dalrssc_cli.datasets.readers.images.pixels import bands_of
-from dalrssc_cli.datasets.readers.labels import Labels, with_even_spelling, with_labels
+from dalrssc_cli.datasets.readers.labels import (
+    Labels,
+    with_even_spelling,
+    with_labels,
+    with_unlabelled_marked,
+)
 from dalrssc_cli.datasets.readers.limits import check_unpacked_size
 from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions
 from dalrssc_cli.datasets.readers.tables.columns import read_table
@@ -47,7 +56,10 @@ _TABLES: dict[str, Callable[[Path, ReadOptions], Grid | Table]] = {
     "ARFF": arff_table,
     "Parquet": parquet_table,
 }
-_ARRAYS: dict[str, Callable[[Path, ReadOptions], Variables]] = {
+_ARRAYS: dict[str, Callable[[Path, ReadOptions], Variables | Layout]] = {
+    "HDF5": hdf5_layout,
+    "Cell Ranger": cell_ranger_layout,
+    "GEO": geo_layout,
     "MATLAB": matlab_variables,
     "npy": npy_variables,
     "npz": npz_variables,
@@ -56,7 +68,7 @@ _ARRAYS: dict[str, Callable[[Path, ReadOptions], Variables]] = {
     "Matrix Market": matrix_market_variables,
     "image": lambda path, _: {"the image": bands_of(path)},
 }
-_NEED_PLAIN_FILE = ("xlsx", "Parquet", "MATLAB", "npz", "image")
+_NEED_PLAIN_FILE = ("xlsx", "Parquet", "MATLAB", "HDF5", "npz", "image")
 
 
 def read_file(path: Path, name: str, options: ReadOptions) -> Dataset:
@@ -66,7 +78,8 @@ def read_file(path: Path, name: str, options: ReadOptions) -> Dataset:
             labels = _read_labels(kind, plain, str(source), options)
         options = replace(options, labels=NO_LABELS)
     with _opened(path, options) as (kind, plain):
-        return _checked(with_even_spelling(_read(kind, plain, name, options, labels)), options)
+        dataset = with_even_spelling(_read(kind, plain, name, options, labels))
+        return _checked(with_unlabelled_marked(dataset), options)
 
 
 def labels_file(path: Path, labels: str | None) -> Path | None:
@@ -111,16 +124,31 @@ def _read(kind: str, path: Path, name: str, options: ReadOptions, labels: Labels
     if kind not in _TABLES and (options.id_columns or options.feature_columns):
         raise UserError("--id-column and --feature-column are for tables. Leave them out.")
     if kind in _ARRAYS and (kind != "image" or wants_pixels):
-        variables = _ARRAYS[kind](path, options)
-        rules = {"matlab": kind == "MATLAB", "samples_first": kind == "IDX"}
-        return read_variables(name, variables, options, labels, **rules)
-    if options.samples_in == "pixels":
-        raise UserError("--samples-in pixels is for one image or one array of three axes.")
+        layout = _layout(kind, path, options)
+
+        def read(options: ReadOptions) -> Dataset:
+            rules = {"matlab": kind == "MATLAB", "samples_first": kind == "IDX"}
+            return read_variables(name, layout.variables, options, labels, **rules)
+
+        options = layout.filled_in(options)
+        dataset = read_views(read, options) if options.views else read(options)
+        return replace(dataset, notes=(*dataset.notes, *layout.notes))
+    if options.views:
+        raise UserError(
+            "--view joins the arrays of a file such as .mat, .npz or HDF5. Leave it out."
+        )
+    if options.samples_in in ("pixels", "groups"):
+        raise UserError(f"--samples-in {options.samples_in} is for an array of three axes.")
     if kind in _TABLES:
         dataset = read_table(name, _table(_TABLES[kind](path, options), options), options)
     else:
         dataset = read_images(name, path, options)
     return with_labels(dataset, labels) if labels else dataset
+
+
+def _layout(kind: str, path: Path, options: ReadOptions) -> Layout:
+    content = _ARRAYS[kind](path, options)
+    return content if isinstance(content, Layout) else Layout(content)
 
 
 def _table(content: Grid | Table, options: ReadOptions) -> Table:
@@ -136,7 +164,7 @@ def _as_grid(content: Grid | Table) -> Grid:
 def _read_labels(kind: str, path: Path, source: str, options: ReadOptions) -> Labels:
     options = ReadOptions(encoding=options.encoding, decimal=".")
     if kind in _ARRAYS:
-        return labels_among(_ARRAYS[kind](path, options), source)
+        return labels_among(_layout(kind, path, options).variables, source)
     return labels_in(_as_grid(_TABLES[kind](path, options)), source)
 
 
@@ -144,10 +172,11 @@ def _checked(dataset: Dataset, options: ReadOptions) -> Dataset:
     X, image_shape = dataset.X, options.image_shape
     if dataset.photos and options.as_photos:
         return dataset
-    if place := first_non_finite(X):
+    if place := first_non_finite(X, allow_nan=options.fill_missing):
+        way_out = "Drop such values, or give --fill-missing" if np.isnan(X[place]) else "Mend it"
         raise UserError(
-            f"it holds NaN or infinity, first in row {place[0]}, column {place[1]} of the samples "
-            "(counting from 0). Fill in or drop such values."
+            f"it has a gap, NaN or infinity, first in row {place[0]}, column {place[1]} of the "
+            f"samples (counting from 0). {way_out}."
         )
     if image_shape and image_shape[0] * image_shape[1] != X.shape[1]:
         raise UserError(

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from zipfile import ZipFile
 
+from dalrssc_cli.datasets.readers.arrays.genomics import cell_ranger_files, is_geo
 from dalrssc_cli.datasets.readers.arrays.sparse_text import is_libsvm, is_matrix_market
 from dalrssc_cli.datasets.readers.decoding import Text, encoding_of
 from dalrssc_cli.datasets.readers.tables.typed import is_arff
@@ -13,12 +14,13 @@ from dalrssc_cli.files import open_unpacked
 _BINARY = {
     "npy": rb"\x93NUMPY",
     "MATLAB": rb"MATLAB \d\.\d MAT-file|.{124}(\0\x01IM|\x01\0MI)",
+    "HDF5": rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n",
     "IDX": rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x04]",
     "Parquet": rb"PAR1\x15",
     "zip": rb"PK\x03\x04",
     "image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II[*+]\0|MM\0[*+]|BM.{4}\0{4}|RIFF.{4}WEBP|P[1-6]\n",
 }
-_TEXT = {"Matrix Market": is_matrix_market, "ARFF": is_arff, "libsvm": is_libsvm}
+_TEXT = {"Matrix Market": is_matrix_market, "GEO": is_geo, "ARFF": is_arff, "libsvm": is_libsvm}
 
 _ARRAY = "Save the matrix with numpy.save, or as CSV."
 _CSV = "Export the table as CSV."
@@ -28,7 +30,6 @@ _UNPACK = "Unpack it, and name the file or folder inside."
 _REFUSED = (
     (rb"\xd0\xcf\x11\xe0", "an old or encrypted Excel file", _XLSX),
     (rb"\x80[\x02-\x05]", "a pickle, which can run code and is never loaded", _ARRAY),
-    (rb"\x89HDF", "HDF5 (such as h5ad, loom or netCDF-4), but not MATLAB's", _ARRAY),
     (rb"CDF[\x01\x02\x05]", "netCDF", _ARRAY),
     (rb"Octave-1-[LB]", "in Octave's binary format", "Save it again with save -v7."),
     (rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]", "R's RData or RDS", "Save it with write.csv."),
@@ -64,6 +65,8 @@ _REFUSED_ZIP = (
 
 
 def format_of(path: Path, encoding: str | None) -> str:
+    if cell_ranger_files(path):
+        return "Cell Ranger"
     if path.is_dir():
         return "folder"
     if not path.is_file():

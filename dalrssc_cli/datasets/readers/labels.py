@@ -1,5 +1,6 @@
 """True labels meet their samples: on IDs where both sides have them, and else by position."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.datasets.readers.options import listing, named_like_labels
+from dalrssc_cli.datasets.readers.options import NO_CLASS, listing, named_like_labels
 from dalrssc_cli.errors import UserError
 
 # Ways in which two files spell the same ID, the strictest first.
@@ -49,7 +50,8 @@ def with_labels(dataset: Dataset, labels: Labels) -> Dataset:
         name, key, spell = match
         rows, spare = _join(ours[name], theirs[key], spell, labels)
         how = f", joined on {name}"
-        notes += [f"Labels of no sample, not used: {listing(spare, 5)}."] * bool(spare)
+        if spare:
+            notes.append(f"Labels of no sample, not used: {listing(spare, 5)}.")
     else:
         key, rows = -1, _by_position(dataset, labels)
         named = [ids for ids in ours.values() if not _counts_rows(ids)]
@@ -66,7 +68,7 @@ def with_labels(dataset: Dataset, labels: Labels) -> Dataset:
     if missing.any():
         ids = next(iter(ours.values()), range(1, count + 1))
         raise _unlabelled([ids[row] for row in np.flatnonzero(missing)], labels)
-    column = f"column {chosen + 1} of " * (len(cells) - (key >= 0) > 1)
+    column = f"column {chosen + 1} of " if len(cells) > (2 if match else 1) else ""
     notes.insert(0, f"True labels: {column}{labels.source}{how}.")
     return replace(dataset, labels=values, notes=(*dataset.notes, *notes))
 
@@ -156,6 +158,23 @@ def _unlabelled(samples: list[Any], labels: Labels) -> UserError:
         f"{labels.source} has no label for the sample {listing(samples, 5)}. Give each one, or go "
         "without scores by --labels none."
     )
+
+
+def with_unlabelled_marked(dataset: Dataset) -> Dataset:
+    """Beside two or more classes, the label −1 means no class. −1 and +1 alone are two classes."""
+    if dataset.labels is None or dataset.unlabelled is not None:
+        return dataset
+    classes, inverse = np.unique(dataset.labels, return_inverse=True)
+    names = [str(label).replace("−", "-").removesuffix(".0") for label in classes.tolist()]
+    negative = [name for name in names if re.fullmatch(r"-\d+", name)]
+    if negative != [NO_CLASS] or len(names) < 3:
+        return dataset
+    unlabelled = inverse == names.index(NO_CLASS)
+    note = (
+        f"{unlabelled.sum()} of the samples have no class (the label −1, or none at all). They are "
+        "clustered, but not scored."
+    )
+    return replace(dataset, unlabelled=unlabelled, notes=(*dataset.notes, note))
 
 
 def with_even_spelling(dataset: Dataset) -> Dataset:

@@ -31,6 +31,14 @@ def check_claimed_size(
     require_memory(size, f"Reading {claim} values", _ADVICE)
 
 
+def check_pixels(subject: str, height: int, width: int) -> None:
+    if height * width > MAX_PIXELS:
+        raise UserError(
+            f"{subject} has {height:,} × {width:,} pixels, and the limit is {MAX_PIXELS:,}. "
+            "Shrink it."
+        )
+
+
 def check_unpacked_size(size: int) -> None:
     if size > LARGEST_ARRAY:
         raise UserError(f"it holds more than the limit of {gib(LARGEST_ARRAY)}. {_ADVICE}")

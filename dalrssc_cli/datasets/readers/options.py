@@ -15,6 +15,7 @@ ID_NAME = re.compile(
     r"|.*[a-z](Id|ID)|__index_level_\d+__"
 )
 NO_LABELS = "none"
+NO_CLASS = "-1"  # the label of a sample that has none
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,15 @@ class ReadOptions:
 
     labels: str | None = None
     variable: str | None = None
-    samples_in: Literal["rows", "columns", "pixels"] | None = None
+    views: tuple[str, ...] = ()  # variables to join side by side
+    samples_in: Literal["rows", "columns", "pixels", "groups"] | None = None
     id_columns: tuple[str, ...] = ()
     feature_columns: tuple[str, ...] = ()
     header: bool | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     image_shape: tuple[int, int] | None = None
+    fill_missing: bool = False  # a gap becomes NaN, and is no error
     as_photos: bool = False  # images stay in their files, for a network to read
 
 
@@ -44,7 +47,7 @@ def has_usual_name(cells: list[str]) -> bool:
     return bool(named_like_labels(cells)) or any(map(ID_NAME.fullmatch, cells))
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def listing(items: Iterable[object], maximum: int = 12) -> str:
     names = [*map(str, items)]
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    more = f" and {len(names) - maximum:,} more" if len(names) > maximum else ""
+    return ", ".join(names[:maximum]) + more

@@ -45,12 +45,19 @@ def printing_to_stderr() -> Iterator[None]:
 
 @contextmanager
 def allowing_children() -> Iterator[None]:
-    """Dask's workers are daemons, which `multiprocessing` forbids to start processes."""
-    process = multiprocessing.current_process()
+    """Lets code use `multiprocessing` as it would in a script.
+
+    Dask's workers are daemons, which may not start processes. loky's set a start method that the
+    children of `multiprocessing` do not know.
+    """
+    process, method = multiprocessing.current_process(), multiprocessing.get_start_method(True)
     was_daemon, process.daemon = process.daemon, False
+    if method == "loky":
+        multiprocessing.set_start_method(None, force=True)
     try:
         yield
     finally:
+        multiprocessing.set_start_method(method, force=True)
         process.daemon = was_daemon
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from rich.cells import cell_len
 
-from dalrssc_cli.report import escaping
+from dalrssc_cli.report import escaping, frames
 from dalrssc_cli.report.tables.layout import Cell, Span, Table
 
 _TEXT_WIDTH, _NAME_WIDTH = 80, 16
@@ -51,7 +51,7 @@ def in_ascii(text: str) -> str:
 
 
 def as_csv(table: Table) -> str:
-    return escaping.to_csv(table.tidy)
+    return frames.to_csv(table.tidy)
 
 
 def as_markdown(table: Table) -> str:

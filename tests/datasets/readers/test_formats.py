@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from hypothesis import HealthCheck, event, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
@@ -20,6 +21,7 @@ from dalrssc_cli.core.numerics.arrays import dense
 from dalrssc_cli.datasets.loading import ReadOptions, load
 from dalrssc_cli.datasets.readers.arrays import numpy_files
 from dalrssc_cli.errors import UserError
+from tests.datasets.readers import writers
 
 X = np.random.default_rng(0).normal(size=(12, 5)).round(4)
 Y = np.arange(12) % 3
@@ -145,6 +147,7 @@ def test_long_sparse_indices_suit_kmeans(cli):
     assert "kmeans" in cli("reproduce", "--dataset", "d.npz", *options).stdout
 
 
+KINDS = ["turned", "text", "text", "xlsx", "parquet", "arrays", "h5ad", "10x", "tiff"]
 WORDS = st.text("abzÉ#%\"' ,;-_/", min_size=1, max_size=6).map(str.strip)
 NAMES = WORDS.filter(lambda word: any(map(str.isalpha, word)))
 PROSE = st.lists(st.sampled_from(["#", "Run", "of", "2024", "v1.2", "note:", "a,b"]), max_size=4)
@@ -162,10 +165,25 @@ def files(draw):
     if draw(st.booleans()):
         table["label"] = np.array(draw(st.lists(NAMES, min_size=3, max_size=3)))[y]
     title, note = (" ".join(draw(PROSE)) for _ in range(2))
-    kind = draw(st.sampled_from(["csv"] * 6 + ["turned", "text", "xlsx", "parquet", "arrays"]))
+    kind = draw(st.sampled_from(["csv"] * 6 + KINDS))
     event(kind)
+    if kind == "h5ad":
+        form = draw(st.sampled_from(["csr", "csc", "dense"]))
+        return written(lambda file: writers.write_h5ad(file, X, y, form)), {}, X
+    if kind == "10x":
+        return written(lambda file: writers.write_10x_h5(file, X)), {}, X
+    if kind == "tiff":
+        X = (100 * X).astype(int).astype(draw(st.sampled_from(["i1", "i2", "u4", "f4", "f8"])))
+        options = {"byteorder": draw(st.sampled_from("<>")), "photometric": "minisblack"}
+        options["compression"] = draw(st.sampled_from([None, "zlib", "lzw"]))
+        pages = np.stack([X, X], axis=1)
+        return written(lambda file: tifffile.imwrite(file, pages, **options)), {}, np.hstack([X, X])
     if kind == "parquet":
-        return table.to_parquet(), {}, X
+        return (
+            table.set_index(draw(st.sampled_from([table.index, [y, -X[:, 0]]]))).to_parquet(),
+            {},
+            X,
+        )
     if kind == "arrays":
         save = draw(st.sampled_from([savemat, lambda file, named: np.savez(file, **named)]))
         return written(lambda file: save(file, {"A": X, "y": y, "note": title})), {}, X
@@ -178,7 +196,7 @@ def files(draw):
             )
         return buffer.getvalue(), {}, X
     if kind == "text":
-        text = draw(st.sampled_from([libsvm, matrix_market, arff]))(X, y)
+        text = draw(st.sampled_from([libsvm, matrix_market, arff, writers.geo]))(X, y)
         # In libsvm, a number alone is a sample of zeros.
         title, note = (re.sub("^2024", "In 2024", line) for line in (title, note))
     else:
@@ -209,15 +227,18 @@ def test_the_result_is_the_matrix_or_an_error(file):
 @pytest.mark.parametrize(
     ("name", "options", "shape", "classes"),
     [
-        ("1R2RC_truth.mat", {}, (459, 58), 3),
-        ("cars1_truth.mat", {}, (307, 40), 2),
-        ("SalinasA_corrected.mat", {"samples_in": "pixels"}, (7138, 204), 0),
-        ("semeion.data", {}, (1593, 256), 10),
-        ("heart_scale", {}, (270, 13), 2),
-        ("data_set_ALL_AML_train.csv", {}, (7129, 38), 0),
-        ("data_set_ALL_AML_train.csv", {"samples_in": "columns"}, (38, 7129), 0),
-        ("sonar.arff", {}, (208, 60), 2),
-        ("seeds_dataset.txt", {}, (210, 7), 3),
+        ("tiffs/big_endian_float32.tif", {}, (30, 64), 0),
+        ("tiffs/lzw_rgb16.tif", {}, (30, 64), 0),
+        ("two_level_index.parquet", {}, (72, 20), 0),
+        ("time_steps.txt", {}, (72, 20), 0),
+        ("GSE0_series_matrix.txt.gz", {"labels": "tissue"}, (30, 80), 3),
+        ("tenx", {}, (90, 60), 0),
+        ("tenx.h5", {}, (90, 60), 0),
+        ("cells.h5ad", {"labels": "cell_type"}, (90, 60), 3),
+        ("faces_by_person.mat", {"samples_in": "groups"}, (100, 2016), 5),
+        ("Seq070_Clip01_Tracks.mat", {"fill_missing": True}, (158, 20), 2),
+        ("three_views.mat", {"views": ("X{1}", "X{2}", "X{3}")}, (72, 60), 3),
+        ("../data/Hopkins155/cars1/cars1_truth.mat", {}, (307, 40), 2),
     ],
 )
 def test_the_fields_real_files(beside_data, name, options, shape, classes):

@@ -7,7 +7,7 @@ import tifffile
 from PIL import Image
 
 from dalrssc_cli.datasets.loading import ReadOptions, load
-from dalrssc_cli.datasets.readers.images import pixels
+from dalrssc_cli.datasets.readers import limits
 from dalrssc_cli.errors import UserError
 
 PAGES = np.random.default_rng(0).integers(256, size=(6, 5, 8), dtype=np.uint8)
@@ -62,7 +62,7 @@ def test_dark_deep_colours_that_would_be_lost_are_refused():
 
 
 def test_a_huge_image_is_refused(monkeypatch):
-    monkeypatch.setattr(pixels, "MAX_PIXELS", 39)
+    monkeypatch.setattr(limits, "MAX_PIXELS", 39)
     Image.fromarray(PAGES[0]).save("f/a.png")
     with pytest.raises(UserError, match=r"a\.png has 5 × 8 pixels, and the limit"):
         read()

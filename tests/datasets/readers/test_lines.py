@@ -168,7 +168,7 @@ def test_a_note_beside_a_sheet(place):
 
 
 def test_formulas_that_were_never_computed():
-    with pytest.raises(UserError, match="cell C2 holds a formula"):
+    with pytest.raises(UserError, match="cell C2, in the column B, holds a formula"):
         sheet(**{f"C{line}": f"=B{line}*2" for line in range(2, 22)})
 
 

@@ -156,7 +156,7 @@ def test_xlsx():
     np.testing.assert_array_equal(dataset.X, X)
     assert dataset.ids["who"] == NAMES
 
-    with pd.ExcelWriter("t.xlsx", mode="a") as book:
+    with pd.ExcelWriter("t.xlsx", engine="openpyxl", mode="a") as book:
         PLAIN[:5].to_excel(book, sheet_name="More")
     with pytest.raises(UserError, match=r"Data, More.*--variable"):
         load("t.xlsx", None, ReadOptions())

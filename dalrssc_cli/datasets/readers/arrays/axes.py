@@ -14,11 +14,13 @@ from dalrssc_cli.datasets.readers.options import ReadOptions
 from dalrssc_cli.errors import UserError
 
 Shape = tuple[int, ...]
+_MIN_FLAT_IMAGE, _MAX_CHANNELS = 256, 4
+_MAX_SPARSE_WIDTH = 2**25
 
 
 @dataclass(frozen=True)
 class Reading:
-    axes: Shape  # one, or two for the pixels of a cube
+    axes: Shape  # one; or two, for a cube's pixels or for classes and their members
     option: str  # the value of --samples-in that asks for it, if any does
 
     def label_shapes(self, array: Any) -> list[Shape]:
@@ -29,6 +31,8 @@ class Reading:
         sides = " × ".join(map(str, self.label_shapes(array)[0]))
         if array.ndim == 2 or self.option == "pixels":
             return f"the {sides} {self.option}"
+        if self.option == "groups":
+            return f"the {sides} (classes × members) samples"
         place = {"rows": "the first", "columns": "the last"}.get(self.option, "an inner")
         return f"the {sides} slices along {place} axis"
 
@@ -42,6 +46,9 @@ def readings(array: Any, asked: str | None, stacked_last: bool) -> list[Reading]
         found = [*inner, last]
     if array.ndim == 3:
         found += [Reading((0, 1), "pixels"), Reading((1, 2), "pixels")]
+    if asked == "groups" and array.ndim > 2:  # the classes lie furthest from the features
+        features_first = stacked_last if array.ndim > 3 else array.shape[0] > array.shape[-1]
+        found = [Reading((array.ndim - 1, array.ndim - 2) if features_first else (0, 1), asked)]
     found = [reading for reading in found if asked in (None, reading.option)]
     if not found:
         shape = " × ".join(map(str, array.shape))
@@ -55,8 +62,32 @@ def fitting(array: Any, options: list[Reading], shapes: Collection[Shape]) -> Re
 
 
 def is_homogeneous(array: Any) -> bool:
-    """3 × points × frames with a third row of ones, as Hopkins155 stores trajectories."""
-    return array.ndim == 3 and array.shape[0] == 3 and bool((array[2] == 1).all())
+    """Trajectories as 3 × points × frames. The third row is 1, or 0 where a point is unseen."""
+    if len(array.shape) != 3 or array.shape[0] != 3:
+        return False
+    seen = array[2] == 1
+    is_marked = (seen | (array[2] == 0) | np.isnan(array[2])).all()
+    return bool(seen.all() or (is_marked and seen.any() and not np.isin(array[:2], (0, 1)).all()))
+
+
+def check_not_grouped(key: str, array: Any, reading: Reading, matlab: bool) -> None:
+    """Refuse to guess where a few slices may each be a whole class, as in YaleBCrop025.mat."""
+    if array.ndim < 3 or is_homogeneous(array):
+        return
+    *others, longest = sorted(array.shape)
+    has_flat_images = (
+        array.ndim == 3
+        and longest >= max(_MIN_FLAT_IMAGE, 4 * max(others))
+        and longest not in (array.shape[reading.axes[0]], array.shape[1])
+        and array.shape[1] > _MAX_CHANNELS
+    )
+    if has_flat_images or (matlab and array.ndim == 4 and array.shape[2] > _MAX_CHANNELS):
+        [grouped] = readings(array, "groups", matlab)
+        raise UserError(
+            f"{key} is {' × '.join(map(str, array.shape))}, and may hold one class in each slice. "
+            f"Give --samples-in groups for {grouped.describe(array)}, or --samples-in "
+            f"{reading.option} if the samples are {reading.describe(array)}."
+        )
 
 
 def as_samples(
@@ -68,8 +99,12 @@ def as_samples(
     ways = "; ".join(f"--samples-in {o} takes {r.describe(array)}" for o, r in others.items())
     notes = [f"Samples: {reading.describe(array)} of {key} ({ways})."]
     if sparse.issparse(array):
-        check_claimed_size("it", [max(array.shape)])
+        check_claimed_size("it", [array.shape[reading.axes[0]]])
         X = sparse.csr_array(array.T if reading.axes[0] else array)
+        if X.shape[1] > _MAX_SPARSE_WIDTH:  # hashed features: one dense vector would be too large
+            used, X.indices = np.unique(X.indices, return_inverse=True)
+            notes.append(f"Of its {X.shape[1]:,} features, the {len(used):,} in use are kept.")
+            X = sparse.csr_array((X.data, X.indices, X.indptr), (X.shape[0], max(len(used), 1)))
         return Dataset(name, X, notes=tuple(notes))
 
     stack = np.moveaxis(array, reading.axes, range(len(reading.axes)))
@@ -79,7 +114,10 @@ def as_samples(
         places = np.indices(stack.shape[:2]).reshape(2, -1).astype(str).tolist()
         ids = dict(zip(("row", "column"), places, strict=True))
     elif is_homogeneous(array) and not reading.option:
-        stack = stack[:, :2].transpose(0, 2, 1)
+        seen = stack[:, 2:] == 1
+        stack = (stack[:, :2] if seen.all() else np.where(seen, stack[:, :2], np.nan)).transpose(
+            0, 2, 1
+        )
         notes.append(
             f"Trajectories of x and y in {stack.shape[1]} frames, without the row of ones."
         )
@@ -87,6 +125,16 @@ def as_samples(
         image_shape = sides[0], sides[1]
     X = np.ascontiguousarray(stack).reshape(reading.label_shapes(array)[1][0], -1)
     shape = options.image_shape
-    if matlab and array.ndim == 2 and shape and math.prod(shape) == X.shape[1]:
+    if (
+        matlab
+        and len(sides) == 1
+        and reading.option != "pixels"
+        and shape
+        and math.prod(shape) == X.shape[1]
+    ):
         X = X.reshape(len(X), *shape[::-1]).transpose(0, 2, 1).reshape(len(X), -1)
-    return Dataset(name, X, None, image_shape, ids, tuple(notes))
+    labels = None
+    if reading.option == "groups" and options.labels is None:
+        labels = np.repeat(np.arange(stack.shape[0]), stack.shape[1])
+        notes.append("True labels: the slice that each sample lies in.")
+    return Dataset(name, X, labels, image_shape, ids, tuple(notes))

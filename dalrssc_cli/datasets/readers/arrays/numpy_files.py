@@ -39,7 +39,7 @@ def npz_variables(path: Path, options: ReadOptions) -> Variables:
                 pickled.add(name)  # such as names, which the samples can do without
         is_sparse = {"format", "shape", "data"} <= set(members)  # from scipy.sparse.save_npz
         wanted = set(members) if is_sparse else worth_reading(shapes, options)
-        wanted -= pickled - {options.variable, options.labels}
+        wanted -= pickled - {options.variable, options.labels, *options.views}
         variables: Variables = {name: Unread(shape) for name, shape in shapes.items()}
         unpacked = 0
         for name in sorted(wanted, key=lambda name: -math.prod(shapes[name])):

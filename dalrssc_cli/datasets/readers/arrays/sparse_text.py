@@ -37,7 +37,7 @@ def libsvm_variables(path: Path, options: ReadOptions) -> Variables:
     content = io.BytesIO()
     for number, line in enumerate(Text(path, options.encoding), 1):
         pieces = _pieces(line.lstrip().lstrip("#"))
-        plain = " ".join(["0"] * bool(_PAIR.fullmatch(pieces[0])) + pieces)
+        plain = " ".join(["0", *pieces] if _PAIR.fullmatch(pieces[0]) else pieces)
         fits, is_comment = _LIBSVM_LINE.fullmatch(plain), line.lstrip().startswith("#")
         if is_comment and fits and len(pieces) > 1:
             raise UserError(f"line {number} is a sample behind a #. Delete the # or the line.")
@@ -51,7 +51,9 @@ def libsvm_variables(path: Path, options: ReadOptions) -> Variables:
     content.seek(0)
     try:
         X, labels = load_svmlight_file(content)
-    except (ValueError, OverflowError) as error:
+    except OverflowError as error:
+        raise UserError(f"it has an index above the limit of {2**31 - 1:,}. Renumber.") from error
+    except ValueError as error:
         raise UserError(f"it is in libsvm's format, but not valid: {error}. Mend it.") from error
     found = {"the index:value pairs": sparse.csr_array(X)}
     return found | ({"the first column": labels} if np.ptp(labels) else {})
@@ -70,13 +72,13 @@ def matrix_market_variables(path: Path, options: ReadOptions) -> Variables:
         raise UserError("it is a Matrix Market file of complex numbers. Save their magnitudes.")
     # SciPy would read 1,5 as 1, and 1.5 as 1 where integers are declared.
     banner = ["real" if word == "integer" else word for word in banner[1:]]
-    count = 1 if "array" in banner else 2 if "pattern" in banner else 3
-    entry = re.compile(" ".join([r"\d+"] * 2 * (count > 1) + [_NUMBER] * (count != 2)))
+    place = [] if "array" in banner else [r"\d+", r"\d+"]
+    entry = re.compile(" ".join(place if "pattern" in banner else [*place, _NUMBER]))
     content, entries = io.BytesIO(), -1
     content.write(" ".join(["%%MatrixMarket", *banner]).encode() + b"\n")
     for number, words in lines:
         if words and not words[0].startswith("%"):
-            line = " ".join(words).replace("−", "-")
+            line = " ".join(word.removeprefix("+") for word in words).replace("−", "-")
             if not (entry.fullmatch(line) or entries < 0):
                 raise UserError(f"line {number} is no Matrix Market entry. Mend or delete it.")
             content.write(line.encode() + b"\n")
@@ -84,7 +86,14 @@ def matrix_market_variables(path: Path, options: ReadOptions) -> Variables:
     try:
         rows, columns, announced, layout, _, symmetry = mminfo(io.BytesIO(content.getvalue()))
         check_claimed_size("it", (rows, columns) if layout == "array" else [max(rows, columns)])
-        if entries != announced and (layout != "array" or symmetry == "general"):
+        if layout == "array" and symmetry != "general":  # one triangle, a skew one without diagonal
+            announced = rows * (rows - 1 if symmetry.startswith("skew") else rows + 1) // 2
+        if entries < announced:
+            raise UserError(
+                f"it is cut short: it announces {announced:,} entries, and has {entries:,}. "
+                "Copy it again."
+            )
+        if entries > announced:
             raise ValueError(f"it announces {announced:,} entries, and has {entries:,}")
         return {"the matrix": mmread(io.BytesIO(content.getvalue()), spmatrix=False)}
     except UserError:

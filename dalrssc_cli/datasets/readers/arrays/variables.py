@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.datasets.readers.arrays.axes import Reading, Shape, as_samples, fitting, readings
+from dalrssc_cli.datasets.readers.arrays.axes import (
+    Reading,
+    Shape,
+    as_samples,
+    check_not_grouped,
+    fitting,
+    is_homogeneous,
+    readings,
+)
 from dalrssc_cli.datasets.readers.labels import Labels, with_labels
 from dalrssc_cli.datasets.readers.options import LABEL_NAMES, NO_LABELS, ReadOptions, listing
 from dalrssc_cli.errors import UserError
@@ -28,21 +36,22 @@ class Unread:
     """A variable that was not unpacked."""
 
     shape: Shape
+    reason: str = ""  # if it cannot be
     dtype = np.dtype(object)
 
 
 def worth_reading(shapes: dict[str, Shape], options: ReadOptions) -> set[str]:
     """Once the samples are known by their name, only what could be their labels is unpacked."""
     usual = [key for key in shapes if key.lower() in _SAMPLE_NAMES and _has_two_axes(shapes[key])]
-    key = options.variable or (usual[0] if len(usual) == 1 else None)
-    if key is None:
+    keys = [*filter(None, (options.variable, *options.views))] or (usual if len(usual) == 1 else [])
+    if not keys:
         return set(shapes)
-    own = shapes.get(key, ())
+    own = shapes.get(keys[0], ())
     sizes = {*own, math.prod(own[:2]), math.prod(own[1:])}
     return {
         other
         for other, shape in shapes.items()
-        if other in (key, options.labels)
+        if other in (*keys, options.labels)
         or math.prod(shape) <= _SMALL
         or math.prod(shape) in sizes
         or (other.lower() in LABEL_NAMES and sizes & set(shape))
@@ -63,18 +72,21 @@ def read_variables(
     key = options.variable or _samples_key(variables, vectors)
     array = variables.get(key)
     if array is None or not _is_matrix(array):
+        option = "--view" if options.views else "--variable"
         raise UserError(
-            f"--variable {key} names no matrix of real numbers. It holds {_contents(variables)}."
+            f"{option} {key} names no matrix of real numbers. It holds {_contents(variables)}."
         )
     vectors.pop(key, None)
     is_stack = array.shape[0] == array.shape[1] != array.shape[-1] and not samples_first
     ways = readings(array, options.samples_in, matlab or is_stack)
     maps = {k: other for k, other in variables.items() if _is_map(k, other, array)}
     fit = {k: v for k, v in (maps | vectors).items() if fitting(array, ways, [v.shape])}
-    label_key, notes = _labels_key(variables, fit, options.labels)
+    label_key, notes = _labels_key(variables, fit, options.labels, key)
 
     shapes = outside.shapes if outside else [fit[label_key].shape] if label_key else []
     reading = fitting(array, ways, shapes) or ways[0]
+    if not (options.samples_in or fitting(array, ways, shapes)):
+        check_not_grouped(key, array, reading, matlab)
     dataset = as_samples(name, key, array, reading, options, matlab)
     ids = {
         k: vector.tolist()
@@ -83,7 +95,7 @@ def read_variables(
     }
     if options.labels == NO_LABELS:  # they only told the axis
         label_key, notes = None, []
-    if unused := [k for k in variables if k not in (key, label_key, *ids)]:
+    if unused := [k for k in variables if k not in (key, label_key, *ids, *options.views)]:
         notes.append(f"Not used: {listing(unused)}.")
     ids = dataset.ids | {k: [*map(str, cells)] for k, cells in ids.items()}
     dataset = replace(dataset, ids=ids, notes=(*dataset.notes, *notes))
@@ -119,6 +131,8 @@ def as_vector(array: Any) -> NDArray[Any] | None:
         vector = dense_array(array).ravel()
         return np.char.decode(vector, errors="replace") if vector.dtype.kind == "S" else vector
     if _is_matrix(array) and array.ndim == 2:
+        if sparse.issparse(array) and array.nnz < max(array.shape):  # before it is turned round
+            return None
         tall = array if array.shape[0] >= array.shape[1] else array.T
         tall = sparse.csr_array(tall) if sparse.issparse(tall) else tall
         if (tall[:1] != 0).sum() == 1 and (tall != 0).sum() == tall.shape[0]:
@@ -162,6 +176,10 @@ def _base_name(key: str) -> str:
     return re.split("[./]", key)[-1].lower()
 
 
+def _folder(key: str) -> str:
+    return key[: len(key) - len(_base_name(key))]
+
+
 def _is_named_labels(key: str) -> bool:
     return _base_name(key) in LABEL_NAMES or key.lower().endswith("_gt")
 
@@ -172,8 +190,13 @@ def _samples_key(variables: Variables, vectors: Variables) -> str:
     maps = {key for key in matrices for cube in cubes[:2] if _is_map(key, variables[key], cube)}
     matrices = [key for key in matrices if key not in vectors and key not in maps] or matrices
     usual = [key for key in matrices if _base_name(key) in _SAMPLE_NAMES]
-    if len(usual or matrices) == 1:
-        return (usual or matrices)[0]
+    # KT3DMoSeg stores all tracks, and beside them those that have labels.
+    lengths = {len(vector) for vector in vectors.values()}
+    tracks = [
+        k for k in matrices if is_homogeneous(variables[k]) and variables[k].shape[1] in lengths
+    ]
+    if len(usual or tracks or matrices) == 1:
+        return (usual or tracks or matrices)[0]
     if not matrices:
         raise UserError(f"it has no matrix of real numbers. It holds {_contents(variables)}.")
     raise UserError(
@@ -183,9 +206,17 @@ def _samples_key(variables: Variables, vectors: Variables) -> str:
 
 
 def _labels_key(
-    variables: Variables, fit: Variables, wanted: str | None
+    variables: Variables, fit: Variables, wanted: str | None, samples_key: str
 ) -> tuple[str | None, list[str]]:
+    def nearest(keys: list[str]) -> list[str]:  # `train/target` belongs to `train/data`
+        return [key for key in keys if _folder(key) == _folder(samples_key)] or keys
+
     if wanted not in (None, NO_LABELS):
+        if (
+            wanted not in fit
+            and len(inner := nearest([k for k in fit if k.endswith(f"/{wanted}")])) == 1
+        ):
+            wanted = inner[0]
         if wanted not in fit:
             raise UserError(
                 f"--labels {wanted} names no file, and no variable with a label for each sample. "
@@ -199,7 +230,7 @@ def _labels_key(
         and 1 < len(np.unique(labels)) < labels.size
     ]
     vectors = [key for key in classes if fit[key].ndim == 1]
-    candidates = [key for key in classes if _is_named_labels(key)] or vectors or classes
+    candidates = nearest([key for key in classes if _is_named_labels(key)] or vectors or classes)
     if len(candidates) == 1:
         return candidates[0], []
     if candidates:
@@ -207,12 +238,14 @@ def _labels_key(
     return None, [
         f"{key} is not used as labels: it does not give a class for each sample."
         for key in variables
-        if _is_named_labels(key) and key not in fit
+        if _is_named_labels(key) and key not in (*fit, samples_key)
     ]
 
 
 def _contents(variables: Variables) -> str:
     def describe(array: Any) -> str:
+        if isinstance(array, Unread) and array.reason:
+            return array.reason
         kind = {"U": " text", "S": " text", "c": " complex"}.get(array.dtype.kind, "")
         return (" × ".join(map(str, array.shape)) or "1") + kind
 

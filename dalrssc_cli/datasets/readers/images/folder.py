@@ -12,7 +12,7 @@ from PIL import Image
 
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.photos import Photos
-from dalrssc_cli.datasets.readers.images.pixels import page_numbers, pages
+from dalrssc_cli.datasets.readers.images.pixels import as_grey, as_image, page_numbers, pages
 from dalrssc_cli.datasets.readers.limits import check_claimed_size
 from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions, listing
 from dalrssc_cli.errors import UserError
@@ -56,19 +56,22 @@ def _grey_rows(
     folder: Path, numbers: dict[Path, list[int]], wanted: tuple[int, int] | None
 ) -> tuple[NDArray[Any], tuple[int, int]]:
     first = next(iter(numbers))
-    [opening] = pages(folder / first, numbers[first][:1])
-    shape, count = wanted or (opening.height, opening.width), sum(map(len, numbers.values()))
+    [opening] = map(as_grey, pages(folder / first, numbers[first][:1]))
+    shape, count = wanted or (opening.shape[0], opening.shape[1]), sum(map(len, numbers.values()))
     check_claimed_size("it (--image-shape shrinks images)", (count, *shape))
     X = np.empty((count, shape[0] * shape[1]))
     every = ((file, page) for file in numbers for page in pages(folder / file, numbers[file]))
     for row, (file, page) in enumerate(every):
-        if not wanted and (page.height, page.width) != shape:
+        grey = as_grey(page)
+        if not wanted and grey.shape != shape:
             raise UserError(
-                f"{first} has {shape[0]}x{shape[1]} pixels, but {file} has {page.height}x"
-                f"{page.width}. Resize them all with --image-shape HEIGHTxWIDTH, or use "
+                f"{first} has {shape[0]}x{shape[1]} pixels, but {file} has {grey.shape[0]}x"
+                f"{grey.shape[1]}. Resize them all with --image-shape HEIGHTxWIDTH, or use "
                 "--features dinov2, which takes any sizes."
             )
-        X[row] = np.asarray(page.convert("F").resize(shape[::-1], Image.Resampling.BILINEAR)).flat
+        if grey.shape != shape:
+            grey = np.asarray(as_image(grey).resize(shape[::-1], Image.Resampling.BILINEAR))
+        X[row] = grey.flat
     return X, shape
 
 

@@ -53,7 +53,8 @@ def read_table(name: str, table: Table, options: ReadOptions) -> Dataset:
         roles[unusable[0]] = Role.ASIDE
     for role in Role:
         named = [i for i in having(role) if role != Role.EMPTY or (table.header or {i: ""})[i]]
-        names = [table.names[i] for i in named]
+        # The reader of the format has named its index already.
+        names = [table.names[i] for i in named if role != Role.ASIDE or i not in table.index]
         if role == Role.LABEL and len(names) > 1:
             names = [f"the one-hot block from {names[0]} to {names[-1]}"]
         if role.value and names:
@@ -63,7 +64,7 @@ def read_table(name: str, table: Table, options: ReadOptions) -> Dataset:
         f"{table.names[i]} ({i + 1})" if counts[table.names[i]] > 1 else table.names[i]: cells
         for i, cells in table.texts(having(Role.ASIDE)).items()
     }
-    X = _features(table, having(Role.FEATURE, Role.SUSPECT), having(Role.LIST), texts)
+    X = _features(table, having(Role.FEATURE, Role.SUSPECT), having(Role.LIST), texts, options)
     return Dataset(name, X, labels, None, ids, tuple(notes))
 
 
@@ -73,13 +74,16 @@ def _strip_units(table: Table, texts: dict[int, list[str]]) -> list[str]:
         if _is_text(cells, table.values[:, i]) and (found := with_unit(cells, table.decimal)):
             table.values[:, i] = found[1]
             stripped.append(f"{table.names[i]} ({found[0]})")
-    return [f"Read as numbers, without their signs or units: {listing(stripped)}."] * bool(stripped)
+    note = f"Read as numbers, without their signs or units: {listing(stripped)}."
+    return [note] if stripped else []
 
 
 def _assign_roles(table: Table, texts: dict[int, list[str]], options: ReadOptions) -> list[Role]:
     """`texts` has the cells of each column that is not all numbers. Later rules overrule."""
     roles = [Role.FEATURE] * len(table.names)
-    forced = {_column(table, n, "--feature-column"): Role.FEATURE for n in options.feature_columns}
+    named = named_like_labels(table.names)
+    forced = {i: Role.ASIDE for i in table.index if i not in named}
+    forced |= {_column(table, n, "--feature-column"): Role.FEATURE for n in options.feature_columns}
     forced |= {_column(table, n, "--id-column"): Role.ASIDE for n in options.id_columns}
     lists = {i: vectors.shape[1] for i, vectors in table.vectors.items()}
     for i, cells in texts.items():
@@ -176,8 +180,9 @@ def _column(table: Table, wanted: str, option: str) -> int:
             return names.index(same(wanted))
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
+    nothing = "no column and no file" if option == "--labels" else "no column"
     raise UserError(
-        f"{option} {wanted} names no column{' and no file' * (option == '--labels')}. Give a "
+        f"{option} {wanted} names {nothing}. Give a "
         f"number from 1 to {len(names)}, or one of {listing(table.names)}."
     )
 
@@ -191,7 +196,11 @@ def _labels(table: Table, columns: list[int], texts: dict[int, list[str]]) -> ND
 
 
 def _features(
-    table: Table, plain: list[int], lists: list[int], texts: dict[int, list[str]]
+    table: Table,
+    plain: list[int],
+    lists: list[int],
+    texts: dict[int, list[str]],
+    options: ReadOptions,
 ) -> NDArray[Any]:
     if not plain + lists:
         raise UserError(
@@ -199,10 +208,13 @@ def _features(
             "be plain numbers; --feature-column keeps one that was taken for IDs or labels."
         )
     X = table.values[:, plain]
-    if (gaps := np.isnan(X)).any():
-        row, at = divmod(int(gaps.argmax()), len(plain))
+    for row, at in np.argwhere(np.isnan(X)).tolist():
         text = texts[plain[at]][row]
+        is_gap = is_missing(text) and "inf" not in text.lower()
+        if is_gap and options.fill_missing:
+            continue
         hint = " If it is a number, check --decimal." if re.search(r"\d[.,]\d", text) else ""
+        hint = " Or give --fill-missing, which fills every gap." if is_gap else hint
         raise UserError(
             f"{table.place(row, plain[at])}, "
             f"{f'has {text!r}, which is not a finite number' if text else 'is empty'}. Fill it in, "

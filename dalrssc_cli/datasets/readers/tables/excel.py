@@ -1,5 +1,6 @@
 """A sheet of an xlsx workbook as rows of cells."""
 
+import re
 import warnings
 from contextlib import closing
 from itertools import chain
@@ -15,10 +16,14 @@ from dalrssc_cli.datasets.readers.tables.grid import Grid
 from dalrssc_cli.datasets.readers.tables.numbers import detect_decimal
 from dalrssc_cli.errors import UserError
 
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcCompleted=["'](0|false)""")
+
 
 def excel_grid(path: Path, options: ReadOptions) -> Grid:
     with ZipFile(path) as archive:
         check_claimed_size("it", [sum(member.file_size for member in archive.infolist())], 1)
+        # openpyxl reports this request even where a workbook does not make it.
+        is_stale = bool(_RECALCULATE.search(archive.read("xl/workbook.xml")))
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and the like
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
@@ -28,8 +33,8 @@ def excel_grid(path: Path, options: ReadOptions) -> Grid:
                 raise UserError(
                     f"it has no sheet {name!r}. Give --variable one of {listing(sheets)}."
                 )
-            if any(None in row for _, row in sheets[name]):
-                _check_formulas(file, book[name])
+            if is_stale or any(None in row for _, row in sheets[name]):
+                _check_formulas(file, book[name], sheets[name], is_stale)
 
     # Only numbers that were stored as text can have another decimal mark.
     typed = ((line, [v for v in row if isinstance(v, str)]) for line, row in sheets[name])
@@ -45,15 +50,23 @@ def excel_grid(path: Path, options: ReadOptions) -> Grid:
     return Grid(lambda: iter(rows), decimal, notes)
 
 
-def _check_formulas(file: Any, results: Any) -> None:
+def _check_formulas(file: Any, results: Any, rows: list[Any], is_stale: bool) -> None:
+    """A program that cannot compute stores nothing for a formula, or 0 and asks to recalculate."""
     with closing(openpyxl.load_workbook(file, read_only=True)) as book:
         formulas = book[results.title]
         formulas.reset_dimensions()
         for cell, result in zip(chain(*formulas.rows), chain(*results.rows), strict=True):
-            if cell.data_type == "f" and result.value is None and result.data_type == "n":
+            is_blank = result.value is None and result.data_type == "n"
+            if cell.data_type == "f" and (is_stale or is_blank):
+                above = [
+                    row[cell.column - 1 : cell.column] for line, row in rows if line < cell.row
+                ]
+                names = [value for values in above for value in values if isinstance(value, str)]
+                column = names[-1] if names else cell.column_letter
                 raise UserError(
-                    f"cell {cell.coordinate} holds a formula whose value was never stored. Open "
-                    "the file in a spreadsheet program, and save it again."
+                    f"cell {cell.coordinate}, in the column {column}, holds a formula whose value "
+                    "was never stored. Open the file in a spreadsheet program, let it "
+                    "recalculate, and save it again."
                 )
 
 

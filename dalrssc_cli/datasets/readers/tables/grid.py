@@ -14,6 +14,7 @@ class Grid:
     decimal: str
     notes: list[str]
     words: tuple[str, str] = ("line", "column")  # what the file's owner calls a row and a column
+    index: tuple[int, ...] = ()  # the columns that the format itself calls IDs
 
     def rows(self) -> Iterator[Row]:
         """Those that are not blank."""

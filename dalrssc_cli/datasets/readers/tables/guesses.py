@@ -13,11 +13,14 @@ def by_content(values: NDArray[Any], columns: list[int]) -> tuple[set[int], set[
         return set(), set(), set()
     steps = ((i, np.diff(values[:, i])) for i in whole)
     ids = {i for i, step in steps if (step == 1).all() or (i == 0 and (step > 0).all())}
+    counters = {i for i in {*whole, *columns[:1]} if _is_counter(values[:, i], is_first=i == 0)}
+    whole = [i for i in whole if i not in counters]
     distinct = [i for i in whole if len(np.unique(values[:, i])) == len(values)]
     classes = [i for i in whole if _looks_like_classes(values[:, i])]
     rare = max(1, len(columns) // 20)  # among many of its kind, a column is just a feature
     distinct, classes = (found if len(found) <= rare + 1 else [] for found in (distinct, classes))
     ids |= {i for i in distinct if i == 0 and (len(distinct) == 1 or len(whole) < len(columns) / 2)}
+    ids |= counters
     rest = [i for i in columns if i not in ids]
     at_edge = {i for i in classes if i in rest[:1] + rest[-1:] and len(rest) > 2}
     return ids, at_edge, {*distinct, *classes}
@@ -48,9 +51,23 @@ def _block_size(values: NDArray[Any], order: list[int]) -> int:
     return 0
 
 
+def _is_counter(column: NDArray[Any], is_first: bool) -> bool:
+    """It rises in equal steps, and starts again and again from the same value."""
+    steps = np.diff(column)
+    restarts = steps < 0
+    mean_length = len(column) / (restarts.sum() + 1)
+    if not restarts.any() or mean_length < (2.5 if is_first else 3.5):  # classes often take turns
+        return False
+    rises = steps[~restarts]
+    is_even = rises[0] > 0 and np.allclose(rises, rises[0], rtol=0.02, atol=0)
+    return bool(is_even and (column[1:][restarts] == column.min()).all())
+
+
 def _looks_like_classes(column: NDArray[Any]) -> bool:
-    """Numbered from 0 or 1 without a gap (or ±1), and none of them rare."""
+    """Numbered from 0 or 1 without a gap (or ±1), and none of them rare. −1 may mean no class."""
     classes, counts = np.unique(column, return_counts=True)
+    if classes[0] == -1 and len(classes) > 2:
+        classes, counts = classes[1:], counts[1:]
     numbered = classes[0] in (0, 1) and classes[-1] - classes[0] == len(classes) - 1
     is_balanced = counts.max() <= 8 * counts.min()
     return (numbered or [*classes] == [-1, 1]) and is_balanced and repeats(column)

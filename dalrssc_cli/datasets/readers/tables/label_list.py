@@ -30,7 +30,7 @@ def labels_in(grid: Grid, source: str) -> Labels:
         else:
             rows.append(["" if text in _NO_LABEL else text for text in cells])
             rows[-1] += [""] * (width - len(cells))
-    notes = (f"Skipped in {source}: line {listing(skipped)}.",) * bool(skipped)
+    notes = (f"Skipped in {source}: line {listing(skipped)}.",) if skipped else ()
 
     table = np.array(rows).T if len(rows) == 1 else np.array(rows)
     first, rest = table[0].tolist(), table[1:]

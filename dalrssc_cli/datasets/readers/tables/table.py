@@ -31,6 +31,7 @@ class Table:
     decimal: str = "."
     words: tuple[str, str] = ("row", "column")
     vectors: dict[int, NDArray[Any]] = field(default_factory=dict)  # columns stored as lists
+    index: tuple[int, ...] = ()  # the columns that the format itself calls IDs
 
     @cached_property
     def names(self) -> list[str]:
@@ -64,7 +65,10 @@ def parse_table(grid: Grid, has_header: bool | None) -> Table:
         notes.append(f"Left out, as no data stands below them: {listing(beyond)}.")
     notes += [f"{why}: {grid.words[0]} {listing(sorted(at))}." for why, at in ledger.named.items()]
     names = header[1][: body.width] if header else None
-    return Table(names, values, ledger.lines, texts, grid.notes + notes, grid.decimal, grid.words)
+    notes = grid.notes + notes
+    return Table(
+        names, values, ledger.lines, texts, notes, grid.decimal, grid.words, {}, grid.index
+    )
 
 
 class _Ledger:

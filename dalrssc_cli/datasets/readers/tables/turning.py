@@ -25,22 +25,27 @@ def parse_by_columns(grid: Grid, has_header: bool | None) -> Table:
         if ID_NAME.fullmatch(names[i])
         if not any(parse_number(text, grid.decimal) % 1 > 0 for text in columns[i])  # measured
     ]
+    describing += grid.index
     if has_header or (header and not names[0] and has_header is None):
         describing.append(0)
     naming, *aside = sorted(set(describing)) or [-1]
     titles = columns[naming] if describing else [""] * len(rows)
     titles = [title or f"line {line}" for title, (line, _) in zip(titles, rows, strict=True)]
+    index: tuple[int, ...] = ()
     if header and any(map(is_number, names)) and not named_like_labels(titles[:1]):
-        titles[0] = "sample"  # or the samples' numbers would pass for a feature
+        titles[0], index = "sample", (0,)  # or the samples' numbers would pass for a feature
 
     notes = [*grid.notes, "Samples: the columns (--samples-in rows is the other way)."]
+    if index:
+        notes.append("The header gives the samples' IDs.")
     if aside:
         notes.append(f"Set aside, not samples: {listing(names[i] or i + 1 for i in aside)}.")
     if skipped:
         notes.append(f"Skipped as titles or notes: line {listing(skipped)}.")
     left_out = {naming, *aside}
     new = [(-1, titles), *((i + 1, cells) for i, cells in enumerate(columns) if i not in left_out)]
-    return parse_table(Grid(lambda: iter(new), grid.decimal, notes, ("column", "line")), True)
+    turned = Grid(lambda: iter(new), grid.decimal, notes, ("column", "line"), index)
+    return parse_table(turned, True)
 
 
 def _full_rows(grid: Grid, body: Body, header: Row | None) -> tuple[list[Row], list[int]]:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from scipy.io import arff
 
 from dalrssc_cli.datasets.readers.decoding import Text
 from dalrssc_cli.datasets.readers.limits import check_claimed_size, check_unpacked_size
-from dalrssc_cli.datasets.readers.options import ReadOptions
+from dalrssc_cli.datasets.readers.options import ReadOptions, listing
 from dalrssc_cli.datasets.readers.tables.grid import Grid, Row
 from dalrssc_cli.datasets.readers.tables.numbers import parse_number
 from dalrssc_cli.datasets.readers.tables.table import Table
@@ -78,7 +79,24 @@ def parquet_table(path: Path, options: ReadOptions) -> Table:
         raise UserError("it is empty.")
     names = content.column_names
     columns = [_from_arrow(arrow, *pair) for pair in zip(names, content.columns, strict=True)]
-    return _table(names, columns, [*range(1, content.num_rows + 1)], [], "row")
+    index = []
+    for level in (content.schema.pandas_metadata or {}).get("index_columns", []):
+        if level in names:
+            index.append(names.index(level))
+        elif isinstance(level, dict) and (
+            level["name"] or (level["start"], level["step"]) != (0, 1)
+        ):
+            numbers = np.arange(level["start"], level["stop"], level["step"])  # a stored range
+            if len(numbers) == content.num_rows:
+                index.append(len(names))
+                names, columns = [*names, str(level["name"] or "index")], [*columns, numbers]
+    notes = (
+        [f"Not features, but pandas' stored index: {listing(names[i] for i in index)}."]
+        if index
+        else []
+    )
+    table = _table(names, columns, [*range(1, content.num_rows + 1)], notes, "row")
+    return replace(table, index=tuple(index))
 
 
 def _from_arrow(arrow: Any, name: str, column: Any) -> NDArray[Any]:
@@ -126,4 +144,4 @@ def as_grid(table: Table) -> Grid:
     """For turning it round, or reading it as labels."""
     cells = zip(*table.texts([*range(len(table.names))]).values(), strict=True)
     rows: list[Row] = [(0, table.names), *zip(table.lines, map(list, cells), strict=True)]
-    return Grid(lambda: iter(rows), ".", table.notes, table.words)
+    return Grid(lambda: iter(rows), ".", table.notes, table.words, table.index)

@@ -1,0 +1,22 @@
+"""What a format itself says about its arrays."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from dalrssc_cli.datasets.readers.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Layout:
+    variables: dict[str, Any]
+    variable: str | None = None  # the one that holds the samples
+    samples_in: Literal["rows", "columns"] | None = None
+    notes: tuple[str, ...] = ()
+
+    def filled_in(self, options: ReadOptions) -> ReadOptions:
+        """The user's options, with the format's answer wherever the user gave none."""
+        return replace(
+            options,
+            variable=options.variable or (None if options.views else self.variable),
+            samples_in=options.samples_in or self.samples_in,
+        )
