@@ -15,10 +15,14 @@ def print_machine() -> None:
     print("; ".join(f"{key} {value}" for key, value in environment().items()), flush=True)
 
 
-def seconds(work: Callable[..., Any], *arguments: Any) -> float:
+def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     start = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - start
+    result = work(*arguments)
+    return time.perf_counter() - start, result
+
+
+def seconds(work: Callable[..., Any], *arguments: Any) -> float:
+    return timed(work, *arguments)[0]
 
 
 def run_dalrssc(*arguments: object) -> tuple[float, float, str]:

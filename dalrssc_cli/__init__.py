@@ -12,16 +12,34 @@ if TYPE_CHECKING:
     from dalrssc_cli.features.pretrained import Pretrained
     from dalrssc_cli.features.whitening import Whitening
     from dalrssc_cli.methods.auto.estimator import AutoLRSSC
+    from dalrssc_cli.methods.bdr import BDR
+    from dalrssc_cli.methods.ensc import EnSC
+    from dalrssc_cli.methods.gmc import GMC
+    from dalrssc_cli.methods.l2_graph import L2Graph
+    from dalrssc_cli.methods.lrr import LRR
     from dalrssc_cli.methods.lrssc.estimator import LRSSC
     from dalrssc_cli.methods.lrssc.penalties import Exponential, Lp, PublishedLp
+    from dalrssc_cli.methods.lsr import LSR
+    from dalrssc_cli.methods.omp import OMP
+    from dalrssc_cli.methods.ssc import SSC
+    from dalrssc_cli.methods.tsc import TSC
 
 __version__ = "0.3.0"
 __all__ = [
+    "BDR",
+    "GMC",
     "HOG",
+    "LRR",
     "LRSSC",
+    "LSR",
+    "OMP",
+    "SSC",
+    "TSC",
     "AutoLRSSC",
     "ClusteringWarning",
+    "EnSC",
     "Exponential",
+    "L2Graph",
     "Lp",
     "Pretrained",
     "PublishedLp",
@@ -33,6 +51,15 @@ __all__ = [
 _MODULES = {
     "LRSSC": "methods.lrssc.estimator",
     "AutoLRSSC": "methods.auto.estimator",
+    "SSC": "methods.ssc",
+    "LRR": "methods.lrr",
+    "LSR": "methods.lsr",
+    "L2Graph": "methods.l2_graph",
+    "BDR": "methods.bdr",
+    "GMC": "methods.gmc",
+    "OMP": "methods.omp",
+    "EnSC": "methods.ensc",
+    "TSC": "methods.tsc",
     "Pretrained": "features.pretrained",
     "ClusteringWarning": "core.diagnostics",
     "Exponential": "methods.lrssc.penalties",

@@ -39,9 +39,8 @@ def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
 
     with bar:
         yield advance
-        done = (
-            total or bar.tasks[0].completed or 1
-        )  # the total may have been an estimate, or unknown
+        # The total may have been an estimate, or unknown.
+        done = total or bar.tasks[0].completed or 1
         bar.update(task, completed=done, total=done)
 
 

@@ -49,7 +49,7 @@ def test_the_guide_to_ones_own_method_runs(cli, request, dataset):
     page = ROOT / "docs/your-method.md"
     Path("my_method.py").write_text(blocks(page, "python")[0], "utf-8")
     for name, *arguments in commands(page):
-        fewer = ["--partitions=2", "--jobs=1"] * (name == "reproduce")
+        fewer = ["--partitions=4", "--jobs=1"] if name == "reproduce" else []
         cli(name, *(dataset if word == "orl" else word for word in arguments), *fewer)
     assert "no significant difference from mine" in Path("table1.tex").read_text("utf-8")
     assert frame(Path("table1.csv").read_text()).p_value.count() == 5 * 6

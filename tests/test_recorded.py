@@ -1,9 +1,11 @@
 """The recorded results open, are whole, and still say what the docs say of them."""
 
+import pandas as pd
 import pytest
 
 from dalrssc_cli.experiment.run_file import read_runs
 from dalrssc_cli.protocols.protocol import load_protocol
+from dalrssc_cli.report.tables.choices import Choices
 from dalrssc_cli.report.tables.comparison import MISPRINT, compare
 from dalrssc_cli.report.tables.summary import summarise
 from tests.helpers import RECORDED
@@ -27,7 +29,8 @@ def test_the_recorded_table_is_current(cli, style, file):
 
 
 def test_table_i_is_reproduced():
-    cells = compare(summarise(read_runs(RECORDED / "published"))).query("verdict != @MISPRINT")
+    cells = pd.concat(summarise(run, Choices()) for run in read_runs(RECORDED / "published"))
+    cells = compare(cells).query("verdict != @MISPRINT")
     assert len(cells) == 84
     assert (cells.verdict == "within").sum() >= 78
     assert cells.difference.abs().max() <= 2.5

@@ -48,7 +48,7 @@ def audit(
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.audit import audit_name, audited_methods
     from dalrssc_cli.experiment.plan import Plan
-    from dalrssc_cli.experiment.problems import Repeats
+    from dalrssc_cli.experiment.problems import problems_of
     from dalrssc_cli.experiment.rows import Selection
     from dalrssc_cli.experiment.runner import complete_all
     from dalrssc_cli.protocols.protocol import load_protocol
@@ -60,6 +60,7 @@ def audit(
     plans = []
     for data in load_labelled(
         datasets or start.default_datasets(),
+        (),
         data_dir,
         ReadOptions(**reading),
         lambda name: audited_methods(start.methods(name), target.methods(name)),
@@ -75,7 +76,8 @@ def audit(
         name = audit_name(start.name, target.name)
         shipped = start.shipped, target.shipped
         selection = Selection(offered, wanted, frozenset(start.listed(data.name)))
-        plans.append(Plan(name, Repeats(data), selection, partitions, seed, precision, shipped))
+        problems = problems_of(data)
+        plans.append(Plan(name, problems, selection, partitions, seed, precision, shipped))
     with options.open_workers(jobs, scheduler) as workers:
         runs = complete_all(plans, results_dir, workers)
     show_tables([audit_table(runs)], format_name, output)

@@ -6,13 +6,14 @@ from dalrssc_cli.commands import options
 from dalrssc_cli.errors import UserError
 
 
-@options.command("Download the paper's data ahead of time.")
+@options.command("Download named data sets ahead of time.")
 @options.datasets(
-    "mnist, orl, coil20, all (those three) or mnist-full. Repeat it for several.  [default: all]"
+    "mnist, orl, coil20, all (those three), mnist-full, yaleb, umist or hopkins155. Repeat it for "
+    "several.  [default: all]"
 )
 @options.data_dir
 def fetch(datasets: tuple[str, ...], data_dir: Path | None) -> None:
-    """Download the paper's data ahead of time, and print where it is.
+    """Download named data sets ahead of time, and print where they are.
 
     A file that is already there, with the right SHA-256, is not downloaded again.
 
@@ -23,15 +24,16 @@ def fetch(datasets: tuple[str, ...], data_dir: Path | None) -> None:
     """
     from dalrssc_cli.console import note
     from dalrssc_cli.datasets import download
-    from dalrssc_cli.datasets.named import NAMED, expand_names
+    from dalrssc_cli.datasets.loading import SOURCES
+    from dalrssc_cli.datasets.named import expand_names
 
-    names = expand_names(datasets or ("all",))
-    if unknown := [name for name in names if name not in NAMED]:
+    names = [name.lower() for name in expand_names(datasets or ("all",))]
+    if unknown := [name for name in names if name not in SOURCES]:
         raise UserError(
-            f"There is no data set {unknown[0]!r}. Choose from {', '.join(NAMED)}, all."
+            f"There is no data set {unknown[0]!r}. Choose from {', '.join(SOURCES)}, all."
         )
     for name in names:
-        if not NAMED[name].files:
+        if not SOURCES[name].files:
             note(f"{name} comes with scikit-learn and needs no download.")
-        for file in NAMED[name].files:
-            click.echo(download.fetch(file, data_dir))
+        for path in download.fetch_all(SOURCES[name].files, data_dir, SOURCES[name].title):
+            click.echo(path)

@@ -11,6 +11,7 @@ import click
 from dalrssc_cli.commands import sections
 from dalrssc_cli.methods import registry
 from dalrssc_cli.methods.settings import MAX_PARTITIONS
+from dalrssc_cli.report.tables.choices import HEADINGS
 
 if TYPE_CHECKING:
     from dalrssc_cli.experiment.workers.local import Workers
@@ -46,10 +47,15 @@ def _parse_image_shape(_: object, __: object, text: str | None) -> tuple[int, in
     return int(sides[1]), int(sides[2])
 
 
+def _none_unless_given(context: click.Context, option: click.Parameter, value: Any) -> Any:
+    source = context.get_parameter_source(option.name or "")
+    return None if source == click.core.ParameterSource.DEFAULT else value
+
+
 data_dir = click.option(
     "--data-dir",
     type=FOLDER,
-    help="Where to look for the paper's data first, before $DALRSSC_DATA_DIR, data/ in a "
+    help="Where to look for named data sets first, before $DALRSSC_DATA_DIR, data/ in a "
     "checkout, and your cache folder.",
 )
 results_dir = click.option(
@@ -72,10 +78,30 @@ test = click.option(
     "--test",
     type=click.Choice(["rank-sum", "signed-rank"]),
     default="rank-sum",
-    help="The paper's unpaired test, or a paired one with Holm's correction.",
+    callback=_none_unless_given,
+    help="The paper's unpaired test, or a paired one with Holm's correction, which is the default "
+    "for a collection.",
 )
 reference = click.option(
     "--reference", metavar="NAME", help="The row to test the others against.  [default: h]"
+)
+shown = together(
+    click.option(
+        "--method",
+        "methods",
+        multiple=True,
+        metavar="ROW",
+        help="A row to show. Repeat it for several, in their order.  [default: all]",
+    ),
+    click.option(
+        "--metric",
+        "metrics",
+        multiple=True,
+        type=click.Choice([*HEADINGS], case_sensitive=False),
+        help="A column to show. Repeat it for several.",
+    ),
+    test,
+    reference,
 )
 seed = click.option("--seed", type=SEED, default=0, help="Seed of every random choice.")
 precision = click.option(
@@ -92,14 +118,22 @@ methods = click.option(
     help=f"A row of the protocol, such as h or l1/2; {', '.join(registry.built_in())}; or all. "
     "Repeat it for several, and add --help for its parameters.  [default: the protocol's rows]",
 )
+collections = click.option(
+    "--collection",
+    "collections",
+    multiple=True,
+    metavar="FOLDER",
+    help="A folder in which each labelled file is a problem.",
+)
+estimators = click.option(
+    "--estimator",
+    "estimators",
+    multiple=True,
+    metavar="NAME=CODE",
+    help="Your own method as a row: mine=my_method.py:MyClusterer, or mine=module:name.",
+)
 own_rows = together(
-    click.option(
-        "--estimator",
-        "estimators",
-        multiple=True,
-        metavar="NAME=CODE",
-        help="Your own method as a row: mine=my_method.py:MyClusterer, or mine=module:name.",
-    ),
+    estimators,
     click.option(
         "--param", "params", multiple=True, metavar="NAME.KEY=VALUE", help="A row's parameter."
     ),
@@ -163,10 +197,8 @@ reading = together(
 experiment = together(seed, precision, workers, data_dir, results_dir, reading)
 
 
-def datasets(help_text: str, required: bool = False) -> Callable[[Any], Any]:
-    return click.option(
-        "--dataset", "datasets", multiple=True, required=required, metavar="NAME", help=help_text
-    )
+def datasets(help_text: str) -> Callable[[Any], Any]:
+    return click.option("--dataset", "datasets", multiple=True, metavar="NAME", help=help_text)
 
 
 def protocol(help_text: str, default: str | None = "published") -> Callable[[Any], Any]:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -60,16 +60,22 @@ def check_table_suffix(output: Path | None, format_name: str) -> None:
 
 
 def show_tables(
-    tables: "list[Table]", format_name: str = "text", output: Path | None = None
+    tables: "list[Table]", format_name: str = "text", output: Path | None = None, **latex: Any
 ) -> None:
+    """`latex` has the fields of `LatexOptions`."""
+    import pandas as pd
+
     from dalrssc_cli.report.tables.formats import FORMATS, in_ascii
+    from dalrssc_cli.report.tables.latex import LatexOptions, as_latex
 
-    if output and output.suffix.lower() in FRAME_SUFFIXES and format_name in ("text", "csv"):
-        import pandas as pd
-
+    is_frame = output and output.suffix.lower() in FRAME_SUFFIXES
+    if format_name == "csv" or (format_name == "text" and is_frame):
         emit_frame(pd.concat(table.tidy for table in tables), output)
         return
-    text = "\n".join(map(FORMATS[format_name], tables))
+    if format_name == "latex":
+        text = as_latex(tables, LatexOptions(**latex))
+    else:
+        text = "\n".join(map(FORMATS[format_name], tables))
     if format_name == "text" and output is None:
         try:
             text.encode(click.get_current_context().meta.get("encoding", "utf-8"))

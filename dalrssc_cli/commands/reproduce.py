@@ -8,24 +8,35 @@ from dalrssc_cli.commands import options
 from dalrssc_cli.commands.output import show_tables
 
 
-@options.command("Run the experiment behind Table I.")
+@options.command("Run the experiment behind Table I, or another benchmark.")
 @options.datasets(
-    "mnist, orl, coil20, digits, all (the paper's three) or a labelled file. Repeat it for "
-    "several.  [default: all]"
+    "mnist, orl, coil20, all (those three), digits, yaleb, umist, hopkins155, yaleb-subsets or a "
+    "labelled file. Repeat it for several.  [default: all]"
 )
+@options.collections
+@click.option("--whole", is_flag=True, help="Fit every sample, and repeat with other seeds.")
 @options.methods
 @options.own_rows
 @click.option(
     "--redo", multiple=True, metavar="NAME", help="Drop a stored row and compute it anew."
 )
 @options.protocol(
-    "published, as-printed, best, pretrained or a TOML file.  [default: published]", None
+    "published, as-printed, best, pretrained, field, league or a TOML file.  [default: published]",
+    None,
 )
-@click.option("--partitions", type=options.PARTITIONS, help="Random partitions.  [default: 100]")
+@click.option(
+    "--partitions",
+    "--sample",
+    type=options.PARTITIONS,
+    help="Random partitions (100), seeds with --whole (10), or a seeded sample of each group of a "
+    "collection (all).",
+)
 @click.option("--smoke", is_flag=True, help="Tiny subsets, in seconds: the protocol 'smoke'.")
 @options.experiment
 def reproduce(
     datasets: tuple[str, ...],
+    collections: tuple[str, ...],
+    whole: bool,
     methods: tuple[str, ...],
     estimators: tuple[str, ...],
     params: tuple[str, ...],
@@ -42,7 +53,7 @@ def reproduce(
     results_dir: Path,
     **reading: Any,
 ) -> None:
-    """Run the experiment behind Table I, and print its table.
+    """Run the experiment behind Table I, or another benchmark, and print its table.
 
     Each partition is saved as it finishes. The same command resumes a broken run, and more
     partitions or methods compute only what is missing.
@@ -52,40 +63,42 @@ def reproduce(
       dalrssc reproduce --smoke
       dalrssc reproduce --dataset coil20 --precision single
       dalrssc reproduce --dataset orl --estimator mine=my_method.py:MyClusterer
-      dalrssc reproduce --dataset faces.csv --labels person --partitions 20
+      dalrssc reproduce --dataset faces.csv --labels person --whole
+      dalrssc reproduce --protocol field --dataset hopkins155
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.estimators.naming import load_estimators
     from dalrssc_cli.experiment.plan import Plan
-    from dalrssc_cli.experiment.problems import Repeats
+    from dalrssc_cli.experiment.problems import problems_of
     from dalrssc_cli.experiment.rows import select_rows
     from dalrssc_cli.experiment.runner import complete_all
     from dalrssc_cli.protocols.protocol import load_protocol
-    from dalrssc_cli.report.tables.summary import results_table
+    from dalrssc_cli.report.tables.results import results_tables
 
     if smoke and protocol not in (None, "smoke"):
         raise click.UsageError("--smoke is a protocol of its own. Give it or --protocol, not both.")
     chosen = load_protocol("smoke" if smoke else protocol or "published")
     own = load_estimators(estimators, time_limit)
     selection_on = cache(lambda name: select_rows(chosen, name, methods, own, params))
-    names = datasets or chosen.default_datasets()
-    plans = [
-        Plan(
-            chosen.name,
-            Repeats(data),
-            selection_on(data.name),
-            partitions or chosen.partitions or 100,
-            seed,
-            precision,
-            (chosen.shipped,),
-            chosen.is_tuned_on(data.name),
-            chosen.entry(data.name).chosen_on,
-            redo,
+    names = datasets if datasets or collections else chosen.default_datasets()
+    plans = []
+    for data in load_labelled(
+        names, collections, data_dir, ReadOptions(**reading), lambda name: selection_on(name).rows
+    ):
+        problems = problems_of(data, whole, chosen.entry(data.name).tuning_problems)
+        plans.append(
+            Plan(
+                chosen.name,
+                problems,
+                selection_on(data.name),
+                partitions or chosen.partitions or problems.usual_count,
+                seed,
+                precision,
+                (chosen.shipped,),
+                chosen.is_tuned_on(data.name),
+                redo,
+            )
         )
-        for data in load_labelled(
-            names, data_dir, ReadOptions(**reading), lambda name: selection_on(name).rows
-        )
-    ]
     with options.open_workers(jobs, scheduler) as workers:
         runs = complete_all(plans, results_dir, workers)
-    show_tables([results_table(runs)])
+    show_tables(results_tables(runs))

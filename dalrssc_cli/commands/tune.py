@@ -10,7 +10,8 @@ from dalrssc_cli.methods.settings import Preparation, Rows
 
 
 @options.command("Choose the settings from labelled data.")
-@options.datasets("mnist, orl, coil20, digits, all or a labelled file.", required=True)
+@options.datasets("mnist, orl, coil20, digits, all, hopkins155, another name, or a labelled file.")
+@options.collections
 @options.methods
 @options.own_rows
 @options.protocol("Gives the methods, the split and every setting that does not vary.")
@@ -36,12 +37,16 @@ from dalrssc_cli.methods.settings import Preparation, Rows
 )
 @click.option("--full-grid", is_flag=True, help="Try every setting on every partition.")
 @click.option(
-    "--partitions", type=options.PARTITIONS, default=27, help="Partitions for the finalists."
+    "--partitions",
+    type=options.PARTITIONS,
+    default=27,
+    help="Partitions for the finalists; of a collection, problems, and at most half.",
 )
 @click.option("--output", type=options.FILE, default="tuned.toml", help="The protocol to write.")
 @options.experiment
 def tune(
     datasets: tuple[str, ...],
+    collections: tuple[str, ...],
     methods: tuple[str, ...],
     estimators: tuple[str, ...],
     params: tuple[str, ...],
@@ -74,6 +79,7 @@ def tune(
       dalrssc tune --dataset orl --output mine.toml
       dalrssc reproduce --protocol mine.toml
       dalrssc tune --dataset faces.mat --method h --vary subspace_dim=3:1:10
+      dalrssc tune --dataset orl --estimator mine=my_method.py:Make --vary mine.power=20,50
       dalrssc tune --dataset orl --features raw --features hog --vary center=true,false
     """
     import pandas as pd
@@ -81,7 +87,7 @@ def tune(
     from dalrssc_cli.console import note
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.estimators.naming import load_estimators
-    from dalrssc_cli.experiment.problems import Problems, Repeats
+    from dalrssc_cli.experiment.problems import problems_of
     from dalrssc_cli.experiment.rows import select_rows
     from dalrssc_cli.protocols.layers import ANY_DATASET
     from dalrssc_cli.protocols.protocol import load_protocol
@@ -89,12 +95,14 @@ def tune(
     from dalrssc_cli.tuning import tuner
     from dalrssc_cli.tuning.space import Axes, Varied, axes_of, parse_axis
 
+    if not (datasets or collections):
+        raise click.UsageError("Name the data with --dataset or --collection.")
     varied = [*map(parse_axis, vary)]
     if features:
         varied.append(Varied("", "features", features))
     if only_varied and not varied:
         raise click.UsageError("--only-varied needs something to vary: give --vary or --features.")
-    data = *datasets, reading["labels"]
+    data = *datasets, *collections, reading["labels"]
     check_suffix(output)
     check_outputs(output, trials.trials_path(output), data=data, protocols=[protocol])
     trials.check_output(output)
@@ -110,10 +118,8 @@ def tune(
         inputs = search.inputs(*rows_and_axes(ANY_DATASET if jointly else name))
         return {settings.preparation.feature_key: settings for settings in inputs}
 
-    loaded: list[Problems] = [
-        Repeats(data)
-        for data in load_labelled(datasets, data_dir, ReadOptions(**reading), inputs_on)
-    ]
+    given = datasets, collections, data_dir, ReadOptions(**reading), inputs_on
+    loaded = [*map(problems_of, load_labelled(*given))]
     entries = {ANY_DATASET: loaded} if jointly else {each.name: [each] for each in loaded}
     spaces = {entry: rows_and_axes(entry) for entry in entries}  # a mistake shows before any work
 
@@ -121,8 +127,10 @@ def tune(
     with options.open_workers(jobs, scheduler) as workers:
         for entry, group in entries.items():
             rows, axes = spaces[entry]
-            found = tuner.tune(group, rows, axes, search, results_dir, workers)
+            tuning = search.within(group)
+            found = tuner.tune(group, rows, axes, tuning, results_dir, workers)
             frames.append(trials.trials_frame(entry, found, axes))
-            trials.save(output, entry, found, frames[-1])
+            chosen = tuning.entry(group, found, axes, base.entry(entry))
+            trials.save(output, entry, chosen, frames[-1])
     show_tables([trials.trials_table(pd.concat(frames))])
     note(f"Wrote {output}, and every trial to {trials.trials_path(output)}.")

@@ -15,6 +15,8 @@ _DIFFERENCES_SHOWN = 5
 
 @options.command("Check the recorded results by computing some again.")
 @options.datasets("Check only this data set, by name or file.  [default: all that are stored]")
+@options.collections
+@options.estimators
 @options.protocol("The protocol whose runs to check.")
 @click.option("--partitions", type=options.COUNT, default=2, help="How many of each data set.")
 @click.option("--seed", type=options.SEED, default=0, help="Picks the partitions to check.")
@@ -28,6 +30,8 @@ _DIFFERENCES_SHOWN = 5
 @options.reading
 def verify(
     datasets: tuple[str, ...],
+    collections: tuple[str, ...],
+    estimators: tuple[str, ...],
     protocol: str,
     partitions: int,
     seed: int,
@@ -50,8 +54,13 @@ def verify(
     """
     from dalrssc_cli.console import note
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
-    from dalrssc_cli.experiment.find_runs import find_runs, methods_among, recorded_dir
-    from dalrssc_cli.experiment.problems import Repeats
+    from dalrssc_cli.experiment.estimators.naming import load_estimators
+    from dalrssc_cli.experiment.find_runs import (
+        find_runs,
+        methods_among,
+        problems_behind,
+        recorded_dir,
+    )
     from dalrssc_cli.experiment.verification import recompute
 
     folder = results_dir or recorded_dir()
@@ -59,20 +68,26 @@ def verify(
         raise UserError("This installation has no recorded results. Name runs with --results-dir.")
     if not results_dir:
         note("Checking the recorded scores, which come with dalrssc.")
-    runs = {run.record.dataset: run for run in find_runs(protocol, folder)}
+    runs, own_code = find_runs(protocol, folder), load_estimators(estimators, None)
+    stored = {run.record.dataset: run.record for run in runs}
+    if not (datasets or collections):
+        if own := [
+            r for r in stored.values() if not (r.is_of_named_data or Path(r.dataset).exists())
+        ]:
+            option = "--collection FOLDER" if own[0].design == "collection" else "--dataset FILE"
+            raise UserError(f"The run on {own[0].dataset} is of your own data. Name it: {option}.")
+        collections = tuple(name for name, r in stored.items() if r.design == "collection")
+        datasets = tuple(name for name in stored if name not in collections)
     loaded = load_labelled(
-        datasets or tuple(runs), data_dir, ReadOptions(**reading), methods_among([*runs.values()])
+        datasets, collections, data_dir, ReadOptions(**reading), methods_among(runs)
     )
-    if missing := [dataset.name for dataset in loaded if dataset.name not in runs]:
-        raise UserError(f"{folder} has no run on {missing[0]}. Choose from {', '.join(runs)}.")
+    if missing := [data.name for data in loaded if data.name not in stored]:
+        raise UserError(f"{folder} has no run on {missing[0]}. Choose from {', '.join(stored)}.")
 
     with options.open_workers(jobs, scheduler) as workers:
         passed = [
-            _judge(
-                runs[data.name],
-                recompute(runs[data.name], Repeats(data), partitions, seed, workers),
-            )
-            for data in loaded
+            _judge(run, recompute(run, problems, partitions, seed, workers, own_code))
+            for run, problems in problems_behind(runs, loaded)
         ]
     if not all(passed):
         raise UserError(
@@ -85,7 +100,7 @@ def verify(
 def _judge(run: "Run", checks: list["Check"]) -> bool:
     from dalrssc_cli.experiment.verification import is_repeatable, shifted_means
 
-    name, is_exact = run.record.dataset, is_repeatable(run.record)
+    name, is_exact = run.record.folder_name, is_repeatable(run.record)
     for check in checks:
         wrong, total = check.differences, len(check.scores)
         verdict = f"{len(wrong)} of {total} scores {'DIFFER' if is_exact else 'differ'}"

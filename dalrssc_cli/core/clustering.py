@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from dalrssc_cli.core.assignment import Assigner
 from dalrssc_cli.core.cluster_range import ClusterCount, ClusterRange
@@ -15,6 +16,8 @@ from dalrssc_cli.core.graphs.cut import UNPLACED, Cut, estimate_n_clusters, spec
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
+
+_MAX_COMPONENTS = 1000
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Clustering:
     iterations: int = 0
     confidence: Array | None = None  # (N,), of a vote
     members: int = 0  # that voted
+    samples: Samples | None = None  # those whose distinct ones the solution is over
 
 
 def cluster_graph(
@@ -48,6 +52,8 @@ def cluster_graph(
     elif unlinked.all():
         _warn_of_empty_graph(samples, cut.advice_if_empty)
         labels, unlinked = np.zeros(size, np.intp), np.zeros(size, bool)
+    elif (groups := _orthogonal_groups(samples, A, k)) is not None:
+        labels = groups
     else:
         labels = spectral_labels(A, k, cut, seed)
     labels = renumber(labels)
@@ -78,6 +84,22 @@ def renumber(labels: Array) -> Array:
     _, first, inverse = np.unique(labels[placed], return_index=True, return_inverse=True)
     labels[placed] = np.argsort(np.argsort(first))[inverse]
     return labels
+
+
+def _orthogonal_groups(samples: Samples, A: Matrix, k: int) -> Array | None:
+    """Labels, if the graph has too many components, but they span just k orthogonal subspaces."""
+    linked = np.flatnonzero(linked_nodes(A))
+    component = connected_components(sparse.csr_array(A), directed=False)[1]
+    component = np.unique(component[linked], return_inverse=True)[1]
+    if not k < (count := component.max() + 1) <= _MAX_COMPONENTS:
+        return None
+    weights = np.random.default_rng(0).uniform(-1, 1, len(linked))
+    shape = count, samples.unit.shape[0]
+    sums = sparse.csr_array((weights, (component, samples.distinct[linked])), shape) @ samples.unit
+    count, group = connected_components(abs(sums @ sums.T) > 1e-9, directed=False)
+    labels = np.full(A.shape[0], UNPLACED)
+    labels[linked] = group[component]
+    return labels if count == k else None
 
 
 def _warn_of_empty_graph(samples: Samples, advice: str) -> None:

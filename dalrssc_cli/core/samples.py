@@ -14,6 +14,7 @@ from dalrssc_cli.core.numerics.arrays import (
     dense,
     squared_norms,
     unit_rows,
+    with_constant,
 )
 from dalrssc_cli.core.numerics.linalg import GramSpectrum
 from dalrssc_cli.core.numerics.neighbors import most_similar_others
@@ -40,11 +41,15 @@ class Samples:
         solved: the last solution, under a key that says what it solves.
     """
 
-    def __init__(self, X: Matrix, dtype: Any) -> None:
+    def __init__(self, X: Matrix, dtype: Any, as_points: bool = False) -> None:
+        """`as_points` is for affine subspaces, where only equal samples are copies."""
         self.given, self.unit, self.dtype = X, unit_rows(X), dtype
-        first_copies = _first_copies(self.unit)
+        lines = unit_rows(with_constant(X, float(abs(X).max()) or 1)) if as_points else self.unit
+        first_copies = _first_copies(lines)
         self.distinct, self.representative = np.unique(first_copies, return_inverse=True)
-        self.isolated = _orthogonal_to_all(self.rows(self.distinct))
+        self.isolated = _orthogonal_to_all(
+            lines[self.distinct] if as_points else self.rows(self.distinct)
+        )
         self.solved: dict[object, Solution] = {}
         self._neighbors = np.empty((0, 0), np.intp), np.empty((0, 0))
 
@@ -57,11 +62,21 @@ class Samples:
         """The distinct samples that are not isolated; a zero sample if there are none."""
         return np.zeros((1, 1)) if self.isolated.all() else self.rows(self.distinct[~self.isolated])
 
+    @property
+    def solvable_as_given(self) -> Matrix:
+        """The same at their own lengths, in double precision."""
+        if self.isolated.all():
+            return self.solvable
+        return self.given[self.distinct[~self.isolated]].astype(np.float64)
+
+    @cached_property
+    def as_points(self) -> "Samples":
+        return Samples(self.given, self.dtype, as_points=True)
+
     @cached_property
     def gram(self) -> GramSpectrum:
         """The spectrum of the Gram matrix of the solvable samples."""
-        unit = self.solvable
-        return GramSpectrum(dense(unit @ unit.T).astype(self.dtype, copy=False), unit.shape[1])
+        return GramSpectrum.of(self.solvable, self.dtype)
 
     def neighbors(self, count: int) -> tuple[Array, Array]:
         """For each solvable sample, the `count` most similar others and their |cosines|."""

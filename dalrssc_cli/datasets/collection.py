@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dalrssc_cli.datasets.dataset import Dataset
 
@@ -20,6 +20,7 @@ class Collection:
     name: str
     members: Sequence[Member]
     checksum: str
+    files_sha256: dict[str, str] = field(default_factory=dict)  # of a named collection
 
 
 def joint_checksum(parts: Iterable[str]) -> str:

@@ -23,6 +23,7 @@ class Dataset:
     notes: tuple[str, ...] = ()  # how the file was read
     unlabelled: NDArray[np.bool_] | None = None  # samples whose label only says that they have none
     photos: Photos | None = None  # X has no columns if only these were asked for
+    files_sha256: dict[str, str] = field(default_factory=dict)  # of a named data set
 
     def labelled(self) -> "Dataset":
         """The samples that scores can count."""
@@ -34,9 +35,12 @@ class Dataset:
 
     @cached_property
     def classes(self) -> NDArray[np.intp]:
-        """The labels as 0, 1, 2, … in sorted order."""
+        """The labels as 0, 1, 2, … in sorted order, and −1 for a sample that has none."""
         assert self.labels is not None
-        return np.unique(self.labels, return_inverse=True)[1]
+        rows = slice(None) if self.unlabelled is None else ~self.unlabelled
+        classes = np.full(len(self.labels), -1, np.intp)
+        classes[rows] = np.unique(self.labels[rows], return_inverse=True)[1]
+        return classes
 
     @cached_property
     def checksum(self) -> str:

@@ -4,9 +4,10 @@ import errno
 import logging
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import platformdirs
@@ -18,6 +19,7 @@ from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import checkout, writing
 
 TIMEOUTS = (3, 15)  # seconds to connect, and of silence during a transfer
+_MANY_FILES = 10
 _OUR_FAULTS = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EROFS)  # no mirror can mend these
 
 
@@ -28,6 +30,7 @@ class RemoteFile:
     mirrors: tuple[str, ...]
     unpacked_sha256: str | None = None  # of a .gz file's content, which serves as well
     last_resort: Callable[["RemoteFile", Path], None] | None = None
+    folder: str = ""  # that it lies in on a mirror, with a closing slash
 
 
 def cache_folder() -> Path:
@@ -53,16 +56,30 @@ def find(file: RemoteFile, data_dir: Path | None) -> Path | None:
     return None
 
 
-def fetch(file: RemoteFile, data_dir: Path | None) -> Path:
+def fetch_all(files: Sequence[RemoteFile], data_dir: Path | None, label: str) -> list[Path]:
+    """Many small files share one progress bar."""
+    if len(files) < _MANY_FILES:
+        return [fetch(file, data_dir) for file in files]
+    paths = {file: find(file, data_dir) for file in files}
+    if missing := [file for file in files if not paths[file]]:
+        with progress(label, len(missing)) as advance:
+            for file in missing:
+                paths[file] = fetch(file, data_dir, shows_bar=False)
+                advance(1)
+    return [path for path in paths.values() if path]
+
+
+def fetch(file: RemoteFile, data_dir: Path | None, shows_bar: bool = True) -> Path:
     if found := find(file, data_dir):
         return found
     target = _writable_target(file, data_dir)
     own_mirrors = os.environ.get("DALRSSC_MIRRORS", "").split()
     failures = []
-    for mirror in own_mirrors or file.mirrors:
-        url = f"{mirror.rstrip('/')}/{target.name}"
+    folders = dict.fromkeys((file.folder, "") if own_mirrors else (file.folder,))
+    for mirror, folder in product(own_mirrors or file.mirrors, folders):
+        url = f"{mirror.rstrip('/')}/{folder}{target.name}"
         try:
-            _download(url, file.sha256, target)
+            _download(url, file.sha256, target, shows_bar)
         except (OSError, ValueError) as error:
             if getattr(error, "errno", None) in _OUR_FAULTS:
                 with writing(target):
@@ -92,7 +109,7 @@ def _writable_target(file: RemoteFile, data_dir: Path | None) -> Path:
         target = folder / file.path
         if target.exists():
             raise UserError(
-                f"{target} is not the file that the paper used: it is damaged, or another version "
+                f"{target} is not the expected file: it is damaged, or another version "
                 "with the same name. Move it away, and the right one will be downloaded."
             )
         if os.access(next(p for p in target.absolute().parents if p.exists()), os.W_OK):
@@ -100,11 +117,13 @@ def _writable_target(file: RemoteFile, data_dir: Path | None) -> Path:
     raise UserError(f"No data folder is writable. Name one for {file.path} with --data-dir.")
 
 
-def _download(url: str, sha256: str, target: Path) -> None:
+def _download(url: str, sha256: str, target: Path, shows_bar: bool) -> None:
     """pooch writes to a temporary file, and renames it only if the checksum is right."""
     pooch.get_logger().setLevel(logging.ERROR)
     with _Bar(target.name) as bar:
-        downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=2**16, timeout=TIMEOUTS)
+        downloader = pooch.HTTPDownloader(
+            progressbar=shows_bar and bar, chunk_size=2**16, timeout=TIMEOUTS
+        )
         pooch.retrieve(url, f"sha256:{sha256}", target.name, target.parent, downloader=downloader)
     umask = os.umask(0o077)
     os.umask(umask)

@@ -5,12 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from dalrssc_cli.console import note
+from dalrssc_cli.datasets.collection import Collection
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.download import find
-from dalrssc_cli.datasets.named import NAMED, expand_names, load_named
+from dalrssc_cli.datasets.folder_collection import files_under, read_collection
+from dalrssc_cli.datasets.named import NAMED, NamedDataset, expand_names, is_named, load_named
+from dalrssc_cli.datasets.named_collections import COLLECTIONS, NamedCollection, load_collection
 from dalrssc_cli.datasets.readers.arrays.genomics import cell_ranger_files
 from dalrssc_cli.datasets.readers.dispatch import labels_file, read_file
-from dalrssc_cli.datasets.readers.images.folder import contents
 from dalrssc_cli.datasets.readers.options import ReadOptions
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import printable
@@ -18,6 +20,7 @@ from dalrssc_cli.methods.settings import Settings
 
 __all__ = ["ReadOptions", "files_behind", "load", "load_labelled"]
 
+SOURCES: dict[str, NamedDataset | NamedCollection] = NAMED | COLLECTIONS
 
 MethodsOn = Callable[[str], Mapping[str, Settings]]  # those that will run on a data set
 
@@ -25,20 +28,22 @@ MethodsOn = Callable[[str], Mapping[str, Settings]]  # those that will run on a 
 def load(
     name_or_path: str, data_dir: Path | None, options: ReadOptions, methods: MethodsOn | None = None
 ) -> Dataset:
-    """A known name wins over a file of that name, which `./` reaches.
-
-    Images stay in their files if all `methods` read them through a network.
-    """
-    if name_or_path.lower() in NAMED:
+    """Images stay in their files if all `methods` read them through a network."""
+    if is_named(name_or_path):
         return load_named(name_or_path.lower(), data_dir)
     path = Path(name_or_path)
     if not path.exists():
+        if name_or_path.lower() in COLLECTIONS:
+            raise UserError(
+                f"{name_or_path} is a collection of problems. Run it with `dalrssc reproduce`."
+            )
         raise UserError(
-            f"{name_or_path} is neither a file nor a known data set ({', '.join(NAMED)})."
+            f"{name_or_path} is neither a file nor a known data set ({', '.join(SOURCES)})."
         )
     name = printable(path.resolve().stem).lstrip(".") or "data"
     # Your own orl.mat gets neither the paper's settings nor its place among the results.
-    name = f"{name}-file" if name.lower() in NAMED else name
+    if name.lower() in NAMED and not NAMED[name.lower()].is_benchmark:
+        name += "-file"
     if (
         methods
         and (planned := methods(name).values())
@@ -58,29 +63,47 @@ def load(
 def files_behind(name_or_path: str, data_dir: Path | None) -> Iterator[Path]:
     """Every file that loading it could read."""
     for name in expand_names((name_or_path,)):
-        if name in NAMED:
-            yield from filter(None, (find(file, data_dir) for file in NAMED[name].files))
+        if is_named(name) or name in COLLECTIONS:
+            yield from filter(None, (find(file, data_dir) for file in SOURCES[name].files))
         elif (path := Path(name)).is_dir():
-            yield from (path / file for file in contents(path)[0])
-            yield from cell_ranger_files(path)
+            yield from (path / file for file in files_under(path))
         else:
             yield from filter(None, (path, labels_file(path, None), *cell_ranger_files(path)))
 
 
+def is_at_hand(name: str, data_dir: Path | None) -> bool:
+    return all(find(file, data_dir) for file in SOURCES[name].files)
+
+
 def load_labelled(
     names: tuple[str, ...],
+    folders: tuple[str, ...],
     data_dir: Path | None,
     options: ReadOptions,
     methods: MethodsOn | None = None,
-) -> list[Dataset]:
-    datasets: dict[str, Dataset] = {}
-    for name in expand_names(names):
-        dataset = load(name, data_dir, options, methods).labelled()
-        if dataset.labels is None or not dataset.classes.any():
-            raise UserError(
-                f"{name} has no true labels of two or more classes, and scores need them. Name "
-                "them with --labels, or use `dalrssc cluster`, which needs none."
-            )
-        if datasets.setdefault(dataset.name, dataset) is not dataset:
-            raise UserError(f"Two data sets would be stored as {dataset.name}. Rename {name}.")
-    return list(datasets.values())
+) -> list[Dataset | Collection]:
+    """What --dataset (`names`) and --collection (`folders`) ask for."""
+    found: dict[str, Dataset | Collection] = {}
+    for name in (*expand_names(names), *dict.fromkeys(folders)):
+        data: Dataset | Collection
+        if name in folders and Path(name).is_dir():
+            data = read_collection(Path(name), _name_of_folder(Path(name)), options)
+        elif name.lower() in COLLECTIONS and not Path(name).is_file():
+            data = load_collection(name.lower(), data_dir)
+        elif name in folders:
+            raise UserError(f"--collection takes a folder of labelled files, and {name} is none.")
+        else:
+            data = load(name, data_dir, options, methods)
+            if data.labels is None or data.classes.max() < 1:
+                raise UserError(
+                    f"{name} has no true labels of two or more classes, and scores need them. "
+                    "Name them with --labels, or use `dalrssc cluster`, which needs none."
+                )
+        if found.setdefault(data.name, data) is not data:
+            raise UserError(f"Two data sets would be stored as {data.name}. Rename {name}.")
+    return list(found.values())
+
+
+def _name_of_folder(path: Path) -> str:
+    name = printable(path.resolve().name).lstrip(".") or "data"
+    return f"{name}-folder" if name.lower() in SOURCES else name

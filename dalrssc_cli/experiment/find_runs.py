@@ -4,8 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dalrssc_cli.console import note
+from dalrssc_cli.datasets.collection import Collection
+from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.audit import audit_name
+from dalrssc_cli.experiment.problems import Problems, problems_of
 from dalrssc_cli.experiment.run_file import Run, read_runs
 from dalrssc_cli.files import checkout
 from dalrssc_cli.methods.settings import Rows
@@ -21,12 +24,14 @@ def recorded_dir() -> Path | None:
     return next(filter(Path.is_dir, (*places, package / "recorded")), None)
 
 
-def find_runs(protocol: str, results_dir: Path | None) -> list[Run]:
+def find_runs(protocol: str, results_dir: Path | None, required: bool = True) -> list[Run]:
     name = protocol_name(protocol)
     for folder in _places(results_dir):
         if runs := read_runs(folder / name):
             _note_if_recorded(folder, results_dir, f"run of the protocol {name}")
             return runs
+    if not required:
+        return []
     folder = results_dir or _OWN
     others = sorted({path.parts[-3] for path in folder.glob("*/*/scores.csv")})
     hint = f" It has runs of {', '.join(others)}: name one with --protocol." if others else ""
@@ -36,8 +41,30 @@ def find_runs(protocol: str, results_dir: Path | None) -> list[Run]:
     )
 
 
+def of_datasets(runs: list[Run], names: tuple[str, ...]) -> list[Run]:
+    """All of them if there are no names."""
+    known = {name for run in runs for name in (run.record.dataset, run.record.folder_name)}
+    if unknown := [name for name in names if name not in known]:
+        raise UserError(
+            f"No run on {unknown[0]} is stored. Choose from {', '.join(sorted(known))}."
+        )
+    return [r for r in runs if not names or {r.record.dataset, r.record.folder_name} & set(names)]
+
+
 def methods_among(runs: list[Run]) -> Callable[[str], Rows]:
     return lambda name: next((r.record.methods for r in runs if r.record.dataset == name), {})
+
+
+def problems_behind(
+    runs: list[Run], data: list[Dataset | Collection]
+) -> list[tuple[Run, Problems]]:
+    """Each run whose data is among those given, with its problems."""
+    by_name = {each.name: each for each in data}
+    return [
+        (run, problems_of(by_name[run.record.dataset], whole=run.record.design == "whole"))
+        for run in runs
+        if run.record.dataset in by_name
+    ]
 
 
 def find_audits(protocol: str, results_dir: Path | None) -> list[list[Run]]:

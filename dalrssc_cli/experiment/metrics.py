@@ -5,6 +5,8 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score, pair_confusion_matrix
 from sklearn.metrics.cluster import contingency_matrix
 
+from dalrssc_cli.core.numerics.arrays import Array
+
 
 def accuracy(truth: ArrayLike, found: ArrayLike) -> float:
     """The share of samples that are right under the best one-to-one matching of labels."""
@@ -26,3 +28,9 @@ def pairwise_f1(truth: ArrayLike, found: ArrayLike) -> float:
 
 METRICS = {"acc": accuracy, "nmi": nmi, "f1": pairwise_f1, "ari": adjusted_rand_score}
 PAPER_METRICS = ("acc", "nmi", "f1")
+
+
+def all_scores(classes: Array, labels: Array) -> dict[str, float]:
+    """Over the samples that have a class, which −1 is not."""
+    rows = classes >= 0
+    return {name: round(f(classes[rows], labels[rows]), 10) for name, f in METRICS.items()}

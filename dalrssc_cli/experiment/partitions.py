@@ -62,7 +62,7 @@ class Partition:
     def rows(self, classes: Array, split: Split) -> tuple[Array, Array]:
         if not self.holds_out:
             taken = (self.classes or range(classes.max() + 1))[: split.classes or None]
-            rows = np.flatnonzero(np.isin(classes, taken))
+            rows = np.flatnonzero(np.isin(classes, taken) | (classes < 0))
             return np.random.default_rng(self.seed).permutation(rows), rows[:0]
         generator = self._generator(0)
         inside, outside = [], []

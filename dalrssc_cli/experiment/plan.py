@@ -1,13 +1,12 @@
 """What a command asks for, and how that fits the run that is already stored."""
 
 import shlex
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from dalrssc_cli.console import note
 from dalrssc_cli.datasets.feature_cache import revisions_of
-from dalrssc_cli.datasets.named import NAMED
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.audit import SEPARATOR
 from dalrssc_cli.experiment.find_runs import recorded_dir
@@ -31,7 +30,6 @@ class Plan:
     precision: str
     shipped: tuple[bool, ...]  # of the protocol, and for an audit of the one it switches to
     tuned: bool | None = None
-    chosen_on: dict[str, str] = field(default_factory=dict)
     redo: tuple[str, ...] = ()  # rows whose stored scores are dropped
 
     def __post_init__(self) -> None:
@@ -95,7 +93,7 @@ def resume(plan: Plan, folder: Path) -> Run:
     record.recorded = [name for name in record.recorded if name in scored]
     new = set(selection.wanted) - scored
     record.overrides = _renewed(record.overrides, selection.overrides, new)
-    record.chosen_on = _renewed(record.chosen_on, plan.chosen_on, new)
+    record.chosen_on = _renewed(record.chosen_on, selection.chosen_on, new)
     every = selection.offered | stored | selection.rows
     record.methods = {m: s for m, s in every.items() if m in stored or m in selection.wanted}
     return run
@@ -133,7 +131,7 @@ def _renewed(old: dict[str, Any], new: dict[str, Any], names: set[str]) -> dict[
 
 
 def _new_record(plan: Plan) -> Record:
-    problems, named = plan.problems, NAMED.get(plan.problems.name)
+    problems = plan.problems
     return Record.model_validate(
         {
             "protocol": plan.protocol,
@@ -143,8 +141,8 @@ def _new_record(plan: Plan) -> Record:
             "left_out": sorted(problems.left_out) if isinstance(problems, Members) else [],
             "seed": plan.seed,
             "precision": plan.precision,
-            "data_sha256": problems.checksum,
-            "files_sha256": {file.path: file.sha256 for file in named.files} if named else {},
+            "data_sha256": problems.data.checksum,
+            "files_sha256": problems.data.files_sha256,
             "methods": {},
             "revisions": revisions_of(row.preparation for row in plan.selection.rows.values()),
             "tuned": plan.tuned,

@@ -1,6 +1,7 @@
 """A problem is samples, labels and a split. Every experiment is a lazy sequence of problems."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain, zip_longest
 from typing import Literal
@@ -13,6 +14,7 @@ from dalrssc_cli.experiment.partitions import Partition, Stream, split_sizes
 from dalrssc_cli.methods.settings import Split
 
 Design = Literal["partitions", "whole", "collection"]
+NOUNS = {"partitions": "partition", "whole": "seed", "collection": "problem"}  # what is counted
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,16 @@ class Repeats:
         return "partitions" if self.holds_out else "whole"
 
     @property
+    def data(self) -> Dataset:
+        return self.dataset
+
+    @property
     def name(self) -> str:
         return self.dataset.name
 
     @property
-    def checksum(self) -> str:
-        return self.dataset.checksum
+    def usual_count(self) -> int:
+        return 100 if self.holds_out else 10
 
     @property
     def group_sizes(self) -> dict[str, int]:
@@ -70,8 +76,12 @@ class Members:
         return self.collection.name
 
     @property
-    def checksum(self) -> str:
-        return self.collection.checksum
+    def data(self) -> Collection:
+        return self.collection
+
+    @property
+    def usual_count(self) -> int:
+        return len(self.collection.members)
 
     @property
     def group_sizes(self) -> dict[str, int]:
@@ -97,3 +107,12 @@ class Members:
 
 
 Problems = Repeats | Members
+
+
+def problems_of(
+    data: Dataset | Collection, whole: bool = False, left_out: Iterable[str] = ()
+) -> Problems:
+    if isinstance(data, Collection):
+        return Members(data, frozenset(left_out) & {member.name for member in data.members})
+    # Samples with no class are clustered and not scored, but a partition is drawn by class.
+    return Repeats(data if whole else data.labelled(), holds_out=not whole)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, PlainSerializer, PlainValidator
 
+from dalrssc_cli.datasets.loading import SOURCES
 from dalrssc_cli.datasets.named import PAPER_DATASETS
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.problems import Design, Problems
@@ -13,6 +14,7 @@ from dalrssc_cli.methods.settings import Preparation, Settings, Split, method_na
 from dalrssc_cli.methods.user import PREFIX
 
 FORMAT_VERSION = 3
+DEFAULTS = "defaults"  # as `chosen_on`: nobody chose the settings for this data
 _SHIPPED_IN_VERSION_1 = ("published", "as-printed", "best", "smoke")
 
 
@@ -68,8 +70,14 @@ class Record(BaseModel):
     def folder_name(self) -> str:
         return folder_name(self.dataset, self.design)
 
+    @property
+    def is_of_named_data(self) -> bool:
+        """And not of a user's file, which may have the same name."""
+        source = SOURCES.get(self.dataset)
+        return source is not None and bool(self.files_sha256 or not source.files)
+
     def check_data(self, problems: Problems) -> None:
-        if problems.checksum != self.data_sha256:
+        if problems.data.checksum != self.data_sha256:
             raise UserError(
                 f"The run on {self.dataset} was computed from other data. Give the same file, read "
                 "with the same options."

@@ -6,6 +6,7 @@ from typing import Any
 from dalrssc_cli.console import note
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.estimators.estimator import Estimator
+from dalrssc_cli.experiment.record import DEFAULTS, Record
 from dalrssc_cli.methods.parameter import typed_value
 from dalrssc_cli.methods.settings import Rows, Settings
 from dalrssc_cli.methods.user import UserMethod
@@ -18,6 +19,7 @@ class Selection:
     wanted: tuple[str, ...]
     listed: frozenset[str]  # those that the protocol itself defines
     overrides: dict[str, list[str]] = field(default_factory=dict)  # a row's keys from --param
+    chosen_on: dict[str, str] = field(default_factory=dict)  # what a row's settings were chosen on
 
     @property
     def rows(self) -> Rows:
@@ -60,7 +62,29 @@ def select_rows(
                 raise UserError(f"--param {name}.{key} has no effect with {cause}. Change one.")
     for name, estimator in estimators.items():
         offered[name] = replace(offered[name], method=estimator.bound_to(offered[name].method))
-    return Selection(offered, wanted, frozenset(listed), overrides)
+
+    chosen_on = dict(protocol.entry(dataset).chosen_on)
+    for name in offered.keys() - listed.keys():
+        if offered[name].method.is_tunable or protocol.entry(dataset).chosen_on:
+            chosen_on[name] = DEFAULTS
+    chosen_on = {name: chosen_on[name] for name in wanted if name in chosen_on.keys() - overrides}
+    return Selection(offered, wanted, frozenset(listed), overrides, chosen_on)
+
+
+def runnable_rows(record: Record, estimators: dict[str, Estimator]) -> Rows:
+    """The stored rows that can be computed again. A user's needs its code, unchanged."""
+    rows = dict(record.methods)
+    for name in estimators.keys() & rows.keys():
+        stored = rows[name].method
+        if (
+            not isinstance(stored, UserMethod)
+            or (bound := estimators[name].bound_to(stored)) != stored
+        ):
+            raise UserError(
+                f"The stored row {name} came from other code. Leave out that --estimator."
+            )
+        rows[name] = replace(rows[name], method=bound)
+    return {name: row for name, row in rows.items() if not row.method.why_not_runnable}
 
 
 def params_by_row(

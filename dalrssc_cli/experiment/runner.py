@@ -8,14 +8,13 @@ from dalrssc_cli.console import counted, note, progress
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.partitions import Stream
 from dalrssc_cli.experiment.plan import Plan, as_stored, join_recorded, resume
-from dalrssc_cli.experiment.problems import Problems
+from dalrssc_cli.experiment.problems import NOUNS, Problems
 from dalrssc_cli.experiment.run_file import Run, locked, read_run, write_run
 from dalrssc_cli.experiment.task import JobMaker, Outcome
 from dalrssc_cli.experiment.workers.local import Workers
 from dalrssc_cli.methods.settings import Rows
 
 _WORK_PER_SAVE = 20  # times as long as a save takes, so that a long run's saves stay cheap
-_NOUNS = {"partitions": "partition", "whole": "seed", "collection": "problem"}
 
 Missing = dict[int, Rows]  # by the index of the problem
 
@@ -80,7 +79,7 @@ def _complete(plan: Plan, results_dir: Path, workers: Workers) -> Run:
             join_recorded(plan, run)
         if missing := _missing(plan, run):
             if run.scores:
-                count = counted(len(missing), _NOUNS[plan.problems.design])
+                count = counted(len(missing), NOUNS[plan.problems.design])
                 note(f"Adding to the run in {folder}: {count} to compute.")
             outcomes = compute(plan.problems, missing, plan.seed, plan.precision, workers)
             _save_as_they_come(outcomes, run, folder)

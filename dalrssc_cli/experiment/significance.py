@@ -1,6 +1,7 @@
-"""Tests and intervals on scores over partitions."""
+"""Tests and intervals on scores over problems."""
 
 import math
+from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,3 +38,25 @@ def margin_of_mean(values: ArrayLike) -> float:
     """Half the width of Student's 95 % confidence interval; NaN for a single value."""
     n = np.size(values)
     return float(stats.t.ppf(1 - ALPHA / 2, n - 1) * stats.sem(values)) if n > 1 else math.nan
+
+
+def needed_count(test: str, family: int) -> int:
+    """The fewest scores a row with which the test can reject, for `family` rows against one."""
+    if test == "signed-rank":  # at best every difference has one sign, and Holm multiplies p
+        return next(n for n in count(2) if family * 2.0 ** (1 - n) < ALPHA)
+    return next(n for n in count(2) if rank_sum(np.arange(n), np.arange(n) + n) < ALPHA)
+
+
+def friedman(scores: Array) -> float:
+    """Friedman's test that methods (columns) rank alike on the problems (rows); NaN below three."""
+    if scores.shape[1] < 3 or len(scores) < 2:
+        return math.nan
+    if not np.ptp(scores, axis=1).any():
+        return 1.0
+    return float(stats.friedmanchisquare(*scores.T).pvalue)
+
+
+def critical_difference(n_methods: int, n_problems: int) -> float:
+    """By which two mean ranks must differ in Nemenyi's test (Demšar, JMLR 7, 2006)."""
+    quantile = stats.studentized_range.ppf(1 - ALPHA, n_methods, np.inf) / math.sqrt(2)
+    return float(quantile * math.sqrt(n_methods * (n_methods + 1) / (6 * n_problems)))

@@ -15,7 +15,7 @@ from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.core.samples import PRECISIONS
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
-from dalrssc_cli.experiment.metrics import METRICS
+from dalrssc_cli.experiment.metrics import all_scores
 from dalrssc_cli.experiment.partitions import Partition
 from dalrssc_cli.experiment.problems import Problem
 from dalrssc_cli.experiment.provenance import environment
@@ -111,7 +111,7 @@ def _scored(
     earlier = [*prepared.samples.solved.values()]
     start = time.perf_counter()
     with warnings.catch_warnings(record=True, action="always") as caught:
-        k = len(np.unique(truth[0]))
+        k = len(np.unique(truth[0][truth[0] >= 0]))
         found = prepared.fit(task.rows[name].method, k, partition.kmeans_seed)
         labels = [found.labels]
         if outside is not None:
@@ -129,8 +129,6 @@ def _scored(
         "collapsed": any(warning.category is EmptyGraphWarning for warning in caught),
     }
     return found, [
-        Score.model_validate(
-            facts | {"split": split} | {n: round(f(*pair), 10) for n, f in METRICS.items()}
-        )
+        Score.model_validate(facts | {"split": split} | all_scores(*pair))
         for split, *pair in zip(SPLITS, truth, labels, strict=False)
     ]

@@ -8,10 +8,12 @@ import numpy as np
 from dalrssc_cli.console import note
 from dalrssc_cli.datasets.feature_cache import revisions_of
 from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.estimators.estimator import Estimator
 from dalrssc_cli.experiment.metrics import METRICS
-from dalrssc_cli.experiment.problems import Problems
+from dalrssc_cli.experiment.problems import NOUNS, Problems
 from dalrssc_cli.experiment.provenance import environment
 from dalrssc_cli.experiment.record import Record
+from dalrssc_cli.experiment.rows import runnable_rows
 from dalrssc_cli.experiment.run_file import Run
 from dalrssc_cli.experiment.runner import compute
 from dalrssc_cli.experiment.workers.local import Workers
@@ -55,11 +57,18 @@ def _both(key: tuple[str, str, str], old: float, new: float) -> str:
     return f"{key[0]}, {key[1]}-sample {key[2]}: stored {old:.6f}, now {new:.6f}"
 
 
-def recompute(run: Run, problems: Problems, count: int, seed: int, workers: Workers) -> list[Check]:
+def recompute(
+    run: Run,
+    problems: Problems,
+    count: int,
+    seed: int,
+    workers: Workers,
+    estimators: dict[str, Estimator],
+) -> list[Check]:
     """Check `count` of the run's problems, drawn by `seed`."""
     record = run.record
     record.check_data(problems)
-    rows = {name: row for name, row in record.methods.items() if not row.method.why_not_runnable}
+    rows = runnable_rows(record, estimators)
     for name in [name for name in record.methods if name not in rows]:
         note(f"{name} is not checked: {record.methods[name].method.why_not_runnable}.")
     stored = {(s.method, s.partition, s.split): s for s in run.scores if s.method in rows}
@@ -74,9 +83,10 @@ def recompute(run: Run, problems: Problems, count: int, seed: int, workers: Work
         for index in indices[:count].tolist()
     }
     checks: dict[int, Check] = {}
+    noun = NOUNS[record.design]
     for outcome in compute(problems, wanted, record.seed, record.precision, workers):
         for now in outcome.scores:
-            old, name = stored[now.method, now.partition, now.split], f"partition {now.partition}"
+            old, name = stored[now.method, now.partition, now.split], f"{noun} {now.partition}"
             check = checks.setdefault(now.partition, Check(now.problem or name, {}))
             for metric in METRICS:
                 if getattr(old, metric) is not None:  # older runs have no ARI

@@ -24,12 +24,19 @@ class Clusterer(ClusterMixin, BaseEstimator):
     random_state: Any
 
     def _fit(
-        self, X: Matrix, k: ClusterCount, method: Method, max_fit_samples: int | None = None
+        self,
+        X: Matrix,
+        k: ClusterCount,
+        method: Method,
+        max_fit_samples: int | None = None,
+        always_limit: bool = False,
     ) -> tuple[Clustering, Prepared]:
         X = self._checked(X, reset=True)
         dtype = np.float32 if X.dtype == np.float32 else np.float64
         settings = Settings(method)
-        found, prepared = fit_dataset(X, k, settings, dtype, max_fit_samples, self.random_state)
+        found, prepared = fit_dataset(
+            X, k, settings, dtype, max_fit_samples, self.random_state, always_limit
+        )
         self._assigner, self.labels_ = found.assigner, found.labels
         self.n_clusters_ = int(found.labels.max()) + 1
         return found, prepared

@@ -28,12 +28,17 @@ def fit_dataset(
     dtype: Any,
     max_fit_samples: int | None,
     random_state: Any,
+    always_limit: bool = False,
 ) -> tuple[Clustering, Prepared]:
-    """A label for every row of X (N × D). None for `max_fit_samples` means no limit."""
+    """A label for every row of X (N × D).
+
+    `max_fit_samples` limits a method that holds N × N matrices, or any with `always_limit`.
+    """
     method, total = settings.method, X.shape[0]
     generator = check_random_state(random_state)
     seed = int(generator.randint(2**31 - 1))
-    size = total if method.fits_every_sample else min(total, max_fit_samples or total)
+    is_limited = always_limit or not method.fits_every_sample
+    size = min(total, max_fit_samples or total) if is_limited else total
     _check_count(k, method, size, total)
     fit_on = np.sort(generator.choice(total, size, replace=False)) if size < total else None
     shuffler = np.random.default_rng(random_state if isinstance(random_state, int) else seed)

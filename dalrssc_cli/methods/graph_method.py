@@ -42,7 +42,7 @@ class GraphMethod(AssigningMethod):
             )
         A = self.graph(solution.C)
         found = cluster_graph(samples, A, k, self.cut, self.fit_assigner, seed)
-        return replace(found, solution=solution, iterations=solution.iterations)
+        return replace(found, solution=solution, iterations=solution.iterations, samples=samples)
 
     def represent(self, samples: Samples, k: ClusterCount) -> Solution:
         """C over the distinct samples. Fits that differ only after the solver share one solve."""

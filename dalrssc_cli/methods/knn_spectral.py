@@ -22,7 +22,9 @@ class KnnSpectralMethod(AssigningMethod):
     source = "von Luxburg, Statistics and Computing 17(4), 2007"
     is_tunable = False
 
-    n_neighbors: int = parameter(0, "A sample's edges; 0 means 10.", Stage.CUT, minimum=0)
+    n_neighbors: int = parameter(
+        0, "A sample's edges; 0 means 10.", Stage.CUT, minimum=0, grid=(3, 4, 6, 10, 15, 25)
+    )
 
     def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
         count = min(self.n_neighbors or _SKLEARN_NEIGHBORS, samples.unit.shape[0])

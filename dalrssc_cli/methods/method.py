@@ -81,7 +81,7 @@ class Method(ParameterSet):
         """How tables show a row of this method. A name that the user chose stays as it is."""
         return ((self.title if self.title and row == self.name else row, ""),)
 
-    def remarks(self, row: str) -> Iterator[str]:
+    def remarks(self, row: str, holds_out: bool) -> Iterator[str]:
         """What the reader of a table should know about a row of this method."""
         return iter(())
 

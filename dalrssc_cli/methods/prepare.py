@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import sparse
 from dalrssc_cli.core.assignment import extend_labels
 from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.clustering import Clustering
-from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, with_constant
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.features.whitening import Whitening
@@ -30,7 +30,6 @@ class Prepared:
 
     Attributes:
         X: N × D′, the prepared samples.
-        transform: Takes new samples through the same steps.
     """
 
     def __init__(
@@ -41,9 +40,17 @@ class Prepared:
         learn_from: Array | None = None,
         fit_on: Array | None = None,
     ) -> None:
-        self.transform = _learn_whitening(X, learn_from, preparation)
+        self._steps = [_learn_whitening(X, learn_from, preparation)]
+        if preparation.append_ones:
+            self._steps.append(partial(with_constant, value=1))
         self.X, self._dtype = self.transform(X), dtype
         self.fitted = np.arange(X.shape[0]) if fit_on is None else fit_on
+
+    def transform(self, X: Matrix) -> Matrix:
+        """New samples, taken through the same steps."""
+        for step in self._steps:
+            X = step(X)
+        return X
 
     @cached_property
     def samples(self) -> Samples:
@@ -81,6 +88,8 @@ def _learn_whitening(
     def transform(X: Matrix) -> Matrix:
         size = X.shape[0] * len(whitening.get_feature_names_out()) * 8
         require_memory(size, "Centring and whitening", "Leave them out.")
+        if preparation.keep_mean:
+            return whitening.transform(X) - whitening.transform(np.zeros((1, X.shape[1])))
         return whitening.transform(X)
 
     return transform

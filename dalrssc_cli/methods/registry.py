@@ -7,6 +7,15 @@ from dalrssc_cli.methods.method import Method
 # A method's file is imported on first use, so that `--help` does not wait for the numerics.
 METHODS = {
     "lrssc": "dalrssc_cli.methods.lrssc.method:LRSSCMethod",
+    "ssc": "dalrssc_cli.methods.ssc:SSCMethod",
+    "lrr": "dalrssc_cli.methods.lrr:LRRMethod",
+    "lsr": "dalrssc_cli.methods.lsr:LSRMethod",
+    "l2-graph": "dalrssc_cli.methods.l2_graph:L2GraphMethod",
+    "bdr": "dalrssc_cli.methods.bdr:BDRMethod",
+    "gmc": "dalrssc_cli.methods.gmc:GMCMethod",
+    "omp": "dalrssc_cli.methods.omp:OMPMethod",
+    "ensc": "dalrssc_cli.methods.ensc:EnSCMethod",
+    "tsc": "dalrssc_cli.methods.tsc:TSCMethod",
     "kmeans": "dalrssc_cli.methods.kmeans:KMeansMethod",
     "knn-spectral": "dalrssc_cli.methods.knn_spectral:KnnSpectralMethod",
     "auto": "dalrssc_cli.methods.auto.method:AutoMethod",

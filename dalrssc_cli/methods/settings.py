@@ -56,6 +56,10 @@ class Preparation(ParameterSet):
     center: bool = _feature(False, "Subtract the mean sample.")
     whiten: float = _feature(0.0, "From 0 (not at all) to 1 (fully).", minimum=0, maximum=1)
     n_components: int = _feature(0, "Principal components to keep; 0 means all.", minimum=0)
+    keep_mean: bool = _feature(
+        False, "Centre only to find the components, as LSR's paper does.", when={"center": (True,)}
+    )
+    append_ones: bool = _feature(False, "Append a feature of ones, after all other steps.")
 
     @property
     def network(self) -> str:
@@ -69,7 +73,9 @@ class Preparation(ParameterSet):
         return " ".join(map(str, parts)) if self.network else self.features
 
     def without_whitening(self) -> Self:
-        return replace(self, affine=False, center=False, whiten=0.0, n_components=0)
+        return replace(
+            self, affine=False, center=False, whiten=0.0, n_components=0, keep_mean=False
+        )
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,16 @@
 """A user's own clusterer as one more method."""
 
 import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
 from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.clustering import Clustering
-from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.numerics.arrays import Matrix, unit_rows
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.methods.method import AssigningMethod
+from dalrssc_cli.methods.parameter import parameter
 
 PREFIX = "estimator."  # of the keys that go to the user's code, which may have any name
 _WORDS = {"true": True, "false": False, "none": None}
@@ -18,8 +19,15 @@ _WORDS = {"true": True, "false": False, "none": None}
 class Program(Protocol):
     """The user's code, as loaded by a command that names it."""
 
-    def fit(self, X: Matrix, k: Any, seed: int, arguments: dict[str, Any]) -> tuple[Array, Any]:
-        """Labels (N,), and an assigner if the clusterer can predict."""
+    def fit(
+        self,
+        X: Matrix,
+        scale: Callable[[Matrix], Matrix],
+        k: Any,
+        seed: int,
+        arguments: dict[str, Any],
+    ) -> Clustering:
+        """The clusters of `scale(X)`, with an assigner only if the clusterer can predict."""
 
     def place(self, frames: list[tuple[str, Any]]) -> str:
         """The innermost of the frames that lies in the user's files."""
@@ -32,8 +40,10 @@ class UserMethod(AssigningMethod):
     name = "estimator"
     is_tunable = False
     is_foreign_code = True
-    inherited = ("subspace_dim", "assignment")
+    inherited = ("subspace_dim", "assignment", "normalize")
     stored_facts = ("revision", "code", "predicts")
+
+    normalize: bool = parameter(True, "Scale each sample to unit length first.")
 
     arguments: tuple[tuple[str, Any], ...] = ()  # numbers and booleans; all else as Python text
     code: str = field(default="", compare=False)  # for people: the file or module, and the object
@@ -42,8 +52,11 @@ class UserMethod(AssigningMethod):
 
     def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
         assert self.program
-        labels, assigner = self.program.fit(samples.unit.copy(), k, seed, self.evaluated())
-        return Clustering(labels, assigner or self.fit_assigner(samples.unit, labels))
+        scale = unit_rows if self.normalize else _in_double_precision
+        found = self.program.fit(samples.given, scale, k, seed, self.evaluated())
+        return replace(
+            found, assigner=found.assigner or self.fit_assigner(samples.unit, found.labels)
+        )
 
     def evaluated(self) -> dict[str, Any]:
         return {key: _evaluated(value) for key, value in self.arguments}
@@ -67,9 +80,13 @@ class UserMethod(AssigningMethod):
     def why_not_runnable(self) -> str:
         return "" if self.program else "only --estimator imports code"
 
-    def remarks(self, row: str) -> Iterator[str]:
-        if not self.predicts:
+    def remarks(self, row: str, holds_out: bool) -> Iterator[str]:
+        if holds_out and not self.predicts:
             yield f"{row} has no predict, so it borrows our out-of-sample rule."
+
+
+def _in_double_precision(X: Matrix) -> Matrix:
+    return X.astype(float)
 
 
 def _evaluated(value: Any) -> Any:

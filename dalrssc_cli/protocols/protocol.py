@@ -96,9 +96,10 @@ class Protocol:
             if entry.tuning_problems:
                 shared["tuning_problems"] = sorted(entry.tuning_problems)
             tables[dataset] = shared | {"methods": rest}
-        return tomli_w.dumps(
-            {"format_version": FORMAT_VERSION, "description": self.description, "datasets": tables}
-        )
+        top: dict[str, Any] = {"format_version": FORMAT_VERSION, "description": self.description}
+        if self.partitions:
+            top["partitions"] = self.partitions
+        return tomli_w.dumps(top | {"datasets": tables})
 
 
 def _worth_writing(name: str, settings: Settings) -> dict[str, Any]:

@@ -18,6 +18,7 @@ _LATEX = {
     "ø": r"\o{}",
     "ł": r"\l{}",
     "†": r"\dag{}",
+    "‡": r"\ddag{}",
     "−": "$-$",
     "·": r"$\cdot$",
     "±": r"$\pm$",
@@ -32,6 +33,12 @@ def latex(text: str) -> str:
     """Text for plain pdflatex. A character that it cannot set becomes its code point."""
     characters = unicodedata.normalize("NFC", re.sub(r"\s+", " ", text))
     return re.sub("-(?=-)", "-{}", "".join(map(_latex_character, characters)))  # no dash of --
+
+
+def latex_with_maths(text: str) -> str:
+    """The same, but what stands between two dollar signs is kept as it is."""
+    parts = re.split(r"(\$[^$]+\$)", text)
+    return "".join(part if i % 2 else latex(part) for i, part in enumerate(parts))
 
 
 def _latex_character(character: str) -> str:

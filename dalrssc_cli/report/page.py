@@ -1,10 +1,12 @@
 """The report: one HTML page that needs no other file, and each figure as PDF and PNG."""
 
 import base64
+import re
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 from matplotlib.figure import Figure
 
 from dalrssc_cli import __version__
@@ -13,11 +15,17 @@ from dalrssc_cli.experiment.record import Record
 from dalrssc_cli.experiment.run_file import Run
 from dalrssc_cli.files import write_atomically
 from dalrssc_cli.report.figures import graphs, plotting, scores
-from dalrssc_cli.report.tables.comparison import compare, comparison_table
+from dalrssc_cli.report.figures.ranks import ranks_figure
+from dalrssc_cli.report.figures.tuning import tuning_figures
+from dalrssc_cli.report.tables.choices import Choices
+from dalrssc_cli.report.tables.comparison import comparison_tables
 from dalrssc_cli.report.tables.effects import audit_table
 from dalrssc_cli.report.tables.layout import dataset_title
-from dalrssc_cli.report.tables.summary import in_order, results_table, summarise
+from dalrssc_cli.report.tables.ranks import rankings, ranks_table
+from dalrssc_cli.report.tables.results import results_tables
+from dalrssc_cli.report.trials import trials_table
 
+_MAX_FILES_SHOWN = 4
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent),
     autoescape=True,
@@ -29,35 +37,47 @@ _TEMPLATES = jinja2.Environment(
 
 def write_report(
     folder: Path,
+    protocol: str,
     runs: list[Run],
     audits: list[list[Run]],
     examples: list[Example],
-    test: str,
-    reference: str | None,
+    trials: pd.DataFrame,
+    choices: Choices,
 ) -> Path:
-    def publish(name: str, figure: Figure) -> str:
+    """There may be no runs if there are `trials`, those of the search that wrote the protocol."""
+
+    def publish(name: str, figure: Figure | None) -> str:
+        if figure is None:
+            return ""
         png = plotting.encode(figure, "png")
         write_atomically(folder / f"{name}.png", png)
         plotting.save(figure, folder / f"{name}.pdf")
         return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
-    records = [run.record for run in in_order(runs)]
-    shown = {example.dataset for example in examples}
+    records = [run.record for run in runs]
+    shown = [example.record for example in examples]
+    has_penalties = any(row.takes("penalty") for r in records for row in r.methods.values())
+    searches = tuning_figures(trials).items()
     page = _TEMPLATES.get_template("page.html").render(
         version=__version__,
-        protocol=records[0].protocol,
-        results=results_table(runs, test, reference),
-        comparison=None if compare(summarise(runs)).empty else comparison_table(runs),
+        protocol=protocol,
+        results=results_tables(runs, choices),
+        comparisons=comparison_tables(runs, choices),
+        ranks=[
+            (ranks_table(each), publish(f"ranks-{each.name}", ranks_figure(each)))
+            for each in rankings(runs, choices)
+        ],
         audits=[audit_table(audit) for audit in audits],
-        penalties=publish("penalties", scores.penalties_figure()),
-        scores=publish("scores", scores.scores_figure(runs)),
-        convergence=examples and publish("convergence", graphs.convergence_figure(examples)),
-        affinities={
-            dataset_title(e.dataset): publish(f"affinity-{e.dataset}", graphs.affinity_figure(e))
-            for e in examples
-            if any(fit.affinity is not None for fit in e.fits.values())
-        },
-        not_at_hand=[record.dataset for record in records if record.dataset not in shown],
+        penalties=has_penalties and publish("penalties", scores.penalties_figure()),
+        scores=runs and publish("scores", scores.scores_figure(runs, choices)),
+        times=runs and publish("times", scores.times_figure(runs)),
+        convergence=publish("convergence", graphs.convergence_figure(examples)),
+        affinities=[
+            publish(f"affinity-{e.record.folder_name}", graphs.affinity_figure(e)) for e in examples
+        ],
+        trials=trials_table(trials) if len(trials) else None,
+        searches=[publish("tuning-" + re.sub(r"[^\w.-]", "_", name), f) for name, f in searches],
+        not_at_hand=[record.dataset for record in records if record not in shown],
         provenance=[_provenance(record) for record in records],
     )
     write_atomically(folder / "index.html", page)
@@ -74,14 +94,15 @@ def _provenance(record: Record) -> dict[str, Any]:
         for name, row in record.methods.items()
     }
     first = next(iter(used.values()))
-    shared = {k: v for k, v in first.items() if all(own.get(k, v) == v for own in used.values())}
+    shared = {k: v for k, v in first.items() if all(own.get(k) == v for own in used.values())}
+    files = record.files_sha256 if len(record.files_sha256) <= _MAX_FILES_SHOWN else {}
     facts = {"Seed": record.seed, "Precision": record.precision}
     return {
-        "title": dataset_title(record.dataset),
+        "title": dataset_title(record),
         "facts": [
             *facts.items(),
             ("SHA-256 of the values", record.data_sha256),
-            *((f"SHA-256 of {Path(path).name}", sha) for path, sha in record.files_sha256.items()),
+            *((f"SHA-256 of {Path(path).name}", sha) for path, sha in files.items()),
             *((f"Revision of {model}", commit) for model, commit in record.revisions.items()),
             *((f"Code of {m}", _pairs(own)) for m, own in code.items() if any(own.values())),
             *(("Computed with", _pairs(environment)) for environment in record.environments),

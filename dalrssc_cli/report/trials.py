@@ -1,9 +1,11 @@
 """What tuning leaves behind: the protocol file, and the table of all trials beside it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
+from dalrssc_cli.console import counted
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import write_atomically
 from dalrssc_cli.protocols.layers import Entry
@@ -14,7 +16,7 @@ from dalrssc_cli.tuning.search import Trial
 from dalrssc_cli.tuning.space import Axes
 
 _MARK = "# Written by `dalrssc tune`, which replaces the entries that it tunes again.\n"
-_FACTS = ["dataset", "method", "rank", "partitions", "acc_in", "acc_out", "collapsed"]
+FACTS = ["dataset", "method", "rank", "partitions", "acc_in", "acc_out", "collapsed"]
 _SHOWN = 3
 
 
@@ -29,7 +31,7 @@ def check_output(path: Path) -> None:
         if not path.read_text("utf-8", "replace").startswith(_MARK):
             raise UserError(f"{path} exists, and tune did not write it. Choose another --output.")
         load_protocol(str(path.absolute()))
-    _earlier_trials(path)
+    read_trials(path)
 
 
 def trials_frame(
@@ -38,7 +40,7 @@ def trials_frame(
     return pd.DataFrame(
         dict(
             zip(
-                _FACTS,
+                FACTS,
                 (dataset, method, rank, t.partitions, 100 * t.acc_in, 100 * t.acc_out, t.collapsed),
                 strict=True,
             )
@@ -49,57 +51,69 @@ def trials_frame(
     )
 
 
-def save(path: Path, dataset: str, trials: dict[str, list[Trial]], frame: pd.DataFrame) -> None:
+def save(path: Path, dataset: str, chosen: Entry, frame: pd.DataFrame) -> None:
     description = "Settings chosen by `dalrssc tune`."
     earlier = (
         load_protocol(str(path.absolute())) if path.exists() else Protocol("", description, {})
     )
-    best = {method: ranked[0].settings for method, ranked in trials.items()}
-    datasets = earlier.datasets | {
-        dataset: Entry(earlier.datasets.get(dataset, Entry({})).rows | best)
-    }
-    write_atomically(path, _MARK + Protocol("", earlier.description, datasets).to_toml())
+    before = earlier.datasets.get(dataset, Entry({}))
+    untouched = {name: text for name, text in before.chosen_on.items() if name not in chosen.rows}
+    entry = Entry(
+        before.rows | chosen.rows,
+        untouched | chosen.chosen_on,
+        before.tuning_problems | chosen.tuning_problems,
+    )
+    datasets = earlier.datasets | {dataset: entry}
+    write_atomically(path, _MARK + replace(earlier, datasets=datasets).to_toml())
 
-    old = _earlier_trials(path)
-    kept = old[(old.dataset != dataset) | ~old.method.isin(list(trials))]
+    old = read_trials(path)
+    kept = old[(old.dataset != dataset) | ~old.method.isin(list(chosen.rows))]
     write_atomically(trials_path(path), to_csv(pd.concat([kept, frame]) if len(kept) else frame))
 
 
-def _earlier_trials(protocol_file: Path) -> pd.DataFrame:
+def read_trials(protocol_file: Path) -> pd.DataFrame:
     path = trials_path(protocol_file)
     if not path.exists():
-        return pd.DataFrame(columns=_FACTS)
+        return pd.DataFrame(columns=FACTS)
     try:
         old = pd.read_csv(path, converters={"dataset": str, "method": str})
-        return old[_FACTS].join(old.drop(columns=_FACTS))
+        return old[FACTS].join(old.drop(columns=FACTS))
     except (ValueError, KeyError) as error:
         raise UserError(f"{path} is no table of trials. Move it, or change --output.") from error
 
 
 def trials_table(frame: pd.DataFrame) -> Table:
-    keys = [key for key in frame if key not in _FACTS]
-    sections = [
-        Section(
-            f"{dataset}, {method}: the best of {len(rows):,} trials",
+    sections = []
+    for (dataset, method), rows in frame.groupby(["dataset", "method"], sort=False):
+        keys = varied_keys(rows)
+        body = [
             [
-                [
-                    *(cell(_setting(row[key])) for key in keys),
-                    cell(row["partitions"]),
-                    cell(f"{row['acc_in']:.1f} / {row['acc_out']:.1f}"),
-                ]
-                for row in rows.head(_SHOWN).to_dict("records")
-            ],
+                cell(
+                    ", ".join(f"{k} {setting_text(row[k])}" for k in keys if pd.notna(row[k]))
+                    or "as given"
+                ),
+                cell(row["partitions"]),
+                cell(
+                    " / ".join(f"{row[k]:.1f}" for k in ("acc_in", "acc_out") if pd.notna(row[k]))
+                ),
+            ]
+            for row in rows.head(_SHOWN).to_dict("records")
+        ]
+        sections.append(
+            Section(f"{dataset}, {method}: the best of {counted(len(rows), 'trial')}", body)
         )
-        for (dataset, method), rows in frame.groupby(["dataset", "method"], sort=False)
-    ]
     notes = [
         "In-sample / out-of-sample means on the tuning partitions. They flatter the winner: "
         "report what `dalrssc reproduce` gives."
     ]
-    return Table("Tuning", [*keys, "partitions", "ACC [%]"], sections, notes, frame)
+    return Table("Tuning", ["Setting", "Partitions", "ACC [%]"], sections, notes, frame)
 
 
-def _setting(value: object) -> str:
+def varied_keys(trials: pd.DataFrame) -> list[str]:
+    return [key for key in trials if key not in FACTS and trials[key].notna().any()]
+
+
+def setting_text(value: object) -> str:
     if isinstance(value, float):
-        return "" if pd.isna(value) else f"{value:g}"
+        return f"{value:g}"
     return str(value).lower()

@@ -65,7 +65,7 @@ def search(
 ) -> list[Trial]:
     """Every trial at the furthest round that it reached, the best first.
 
-    `finalists` go straight to the last round_.
+    `finalists` go straight to the last round.
     """
     entrants = _explore(space, rounds[0], judge, np.random.default_rng(seed))
     trials = {trial.settings: trial for trial in entrants}

@@ -3,22 +3,23 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from dalrssc_cli.console import note, progress
+from dalrssc_cli.console import counted, note, progress
 from dalrssc_cli.datasets.feature_cache import revisions_of
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.partitions import Stream
-from dalrssc_cli.experiment.problems import Problems
+from dalrssc_cli.experiment.problems import Members, Problems
 from dalrssc_cli.experiment.task import Job, JobMaker
 from dalrssc_cli.experiment.workers.local import Workers
 from dalrssc_cli.methods.settings import Rows, Settings
+from dalrssc_cli.protocols.layers import Entry
 from dalrssc_cli.tuning.search import Round, Trial, count_solves, halving_rounds, search
 from dalrssc_cli.tuning.space import Axes, Space
 from dalrssc_cli.tuning.trial_store import TrialStore, open_trials
@@ -42,6 +43,33 @@ class Tuning:
 
     def indices(self, problems: Problems) -> list[int]:
         return problems.indices(self.seed, Stream.TUNING, self.partitions)[: self.partitions]
+
+    def within(self, group: list[Problems]) -> Self:
+        """With at most half of a collection's problems, so that the rest can be reported."""
+        halves = [each.usual_count // 2 for each in group if isinstance(each, Members)]
+        if 0 in halves:
+            raise UserError("A collection needs two problems: one to tune on, and one to report.")
+        return replace(self, partitions=min([self.partitions, *halves]))
+
+    def entry(
+        self,
+        group: list[Problems],
+        trials: dict[str, list[Trial]],
+        axes: dict[str, Axes],
+        start: Entry,
+    ) -> Entry:
+        """The winners, and what they were chosen on."""
+        used, sources = set(start.tuning_problems), []
+        for problems in group:
+            if isinstance(problems, Members):
+                used |= {problems.collection.members[i].name for i in self.indices(problems)}
+            noun = "problem" if isinstance(problems, Members) else "tuning partition"
+            sources.append(f"{counted(self.partitions, noun)} of {problems.name}")
+        effort = "the full grid" if self.budget is None else f"a budget of {self.budget} solves"
+        chosen_on = {name: f"{', '.join(sources)}, with {effort}" for name in trials if axes[name]}
+        rows = {name: ranked[0].settings for name, ranked in trials.items()}
+        kept = {name: text for name, text in start.chosen_on.items() if name in rows}
+        return Entry(rows, kept | chosen_on, frozenset(used))
 
     def inputs(self, rows: Rows, axes: dict[str, Axes]) -> list[Settings]:
         """Settings with each kind of features that the search can ask for."""
@@ -71,7 +99,7 @@ def tune(
     with ExitStack() as stack:
         scorers = []
         for problems in group:
-            facts = problems.checksum[:16], tuning.seed, tuning.precision, *revisions
+            facts = problems.data.checksum[:16], tuning.seed, tuning.precision, *revisions
             path = results_dir / "tuning" / f"{problems.name}.sqlite"
             store = stack.enter_context(open_trials(path, " ".join(map(str, facts))))
             maker = JobMaker(inputs, tuning.precision)

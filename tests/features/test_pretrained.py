@@ -226,7 +226,7 @@ def saved(model):
 def test_vit_mae_sees_every_patch_in_its_place():
     model = saved(transformers.ViTMAEModel(transformers.ViTMAEConfig(**VISION)))
     found = Pretrained(model="other", input_size=56, pooling="grid").transform(PIXELS)
-    model.config.mask_ratio = 0
+    model.config.mask_ratio = 0.0
     output = model(batch(0, 1))
     order = output.ids_restore[:, :, None].expand(-1, -1, 16)
     patches = output.last_hidden_state[:, 1:].gather(1, order).transpose(1, 2).unflatten(2, (4, 4))

@@ -13,8 +13,8 @@ def test_the_page_stands_alone_and_each_figure_has_two_files(cli):
     assert all(
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )
-    assert page.count("<img") == 4
-    for name in ("penalties", "scores", "convergence", "affinity-digits"):
+    assert page.count("<img") == 6
+    for name in ("penalties", "scores", "times", "ranks-digits", "convergence", "affinity-digits"):
         assert Path(f"report/{name}.pdf").read_bytes().startswith(b"%PDF")
         assert Path(f"report/{name}.png").read_bytes().startswith(b"\x89PNG")
 

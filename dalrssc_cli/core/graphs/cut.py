@@ -24,6 +24,7 @@ class Cut:
     kmeans_init: str = "greedy"
     restarts: int = 10
     extra_eigenvectors: int = 0
+    degree_scaled: bool = False  # rows of the eigenvectors: divided by √degree, or at unit length
     advice_if_split: str = "keep more edges"
     advice_if_empty: str = ""
 
@@ -84,11 +85,13 @@ def spectral_labels(A: Matrix, n_clusters: int, cut: Cut, seed: int) -> Array:
             )
 
         def partition(count: int) -> Array:
-            points = embedding(spectrum, count)
+            points = embedding(spectrum, count, edges.sum(axis=0) if cut.degree_scaled else None)
             return kmeans(_untied(points), k, cut.kmeans_init, seed, cut.restarts)
 
         partitions = map_blocks(partition, range(k, n_vectors + 1))
-        labels[linked] = min(partitions, key=lambda found: normalized_cut(edges, found, k))
+        if len(partitions) > 1:
+            partitions.sort(key=lambda found: normalized_cut(edges, found, k))
+        labels[linked] = partitions[0]
     return labels
 
 
@@ -101,8 +104,8 @@ def normalized_cut(A: Matrix, labels: Array, k: int) -> float:
     return k - float((within[volumes > 0] / volumes[volumes > 0]).sum())
 
 
-def embedding(spectrum: Spectrum, count: int) -> Array:
-    """The `count` lowest eigenvectors, with rows at unit length."""
+def embedding(spectrum: Spectrum, count: int, degrees: Array | None = None) -> Array:
+    """The `count` lowest eigenvectors, with rows at unit length or divided by √`degrees`."""
     tied = _tied(spectrum, count)
     vectors = spectrum.vectors[:, :count].copy(order="F")
     if tied[-1] >= count:
@@ -110,7 +113,7 @@ def embedding(spectrum: Spectrum, count: int) -> Array:
         directions = np.random.default_rng(0).standard_normal((len(vectors), count - tied[0]))
         space = spectrum.vectors[:, tied]
         vectors[:, tied[0] :] = np.linalg.qr(space @ (space.T @ directions)).Q
-    return unit_rows(vectors)
+    return unit_rows(vectors) if degrees is None else vectors / np.sqrt(degrees)[:, None]
 
 
 def _tied(spectrum: Spectrum, count: int) -> Array:
@@ -118,7 +121,7 @@ def _tied(spectrum: Spectrum, count: int) -> Array:
 
 
 def _untied(points: Array) -> Array:
-    """The unit-length points at slightly different lengths, the same in any basis.
+    """The points at slightly different lengths, the same in any basis.
 
     A component without a centre of its own is equally far from all centres. The lengths then
     decide where k-means puts it, and not the CPU's rounding.

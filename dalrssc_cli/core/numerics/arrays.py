@@ -62,6 +62,27 @@ def unit_rows(X: Matrix) -> Matrix:
     return X
 
 
+def with_constant(X: Matrix, value: float) -> Matrix:
+    """X with one more feature, which is `value` for every sample."""
+    constant = np.full((X.shape[0], 1), float(value))
+    return sparse.hstack([X, constant], "csr") if sparse.issparse(X) else np.hstack([X, constant])
+
+
+def normalize_columns(M: Array) -> None:
+    """In place. Zero columns stay zero."""
+    lengths = np.sqrt(np.einsum("ij,ij->j", M, M))
+    M *= 1 / np.where(lengths > 0, lengths, 1)
+
+
+def largest_magnitude(M: Array) -> float:
+    return float(max(M.max(), -M.min()))
+
+
+def diagonal(M: Array) -> Array:
+    """A view that can be written to."""
+    return np.einsum("ii->i", M)
+
+
 def _divide_rows(X: Matrix, divisors: Array) -> None:
     divisors = np.where(divisors > 0, divisors, 1)
     if sparse.issparse(X):

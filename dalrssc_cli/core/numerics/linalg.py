@@ -1,11 +1,12 @@
-"""The linear algebra behind equations (7) and (8), with neither an inverse nor an SVD."""
+"""Symmetric eigenproblems, and the solvers' steps that they spare an inverse or an SVD."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import LinAlgError, eigh_tridiagonal, get_lapack_funcs
+from scipy import sparse
+from scipy.linalg import LinAlgError, eigh_tridiagonal, get_lapack_funcs, svd
 
-from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense
 
 
 class SymmetricEigen:
@@ -55,6 +56,11 @@ class GramSpectrum:
         leading = slice(len(gram) - min(int(rank), rank_bound), None)
         self._values, self._vectors = eigen.values[leading], eigen.vectors(leading)
 
+    @classmethod
+    def of(cls, X: Matrix, dtype: type) -> "GramSpectrum":
+        """For the rows of X (N × D)."""
+        return cls(dense(X @ X.T).astype(dtype, copy=False), X.shape[1])
+
     def update_j(self, target: Array, mu: float) -> Array:
         """J = (XᵀX + μI)⁻¹(XᵀX + μ·target), equation (7), overwriting `target` (N × N).
 
@@ -65,6 +71,21 @@ class GramSpectrum:
         target -= _project(self._vectors, self._values / (self._values + mu), target.T).T
         diagonal += 1
         return target
+
+
+def row_space(X: Matrix) -> tuple[Array, Array]:
+    """The non-zero singular values (r,) of X (N × D), and their left vectors (N × r)."""
+    if sparse.issparse(X):
+        eigen = SymmetricEigen((X @ X.T).toarray())
+        kept = slice(int((eigen.values <= 1e-13 * eigen.values[-1]).sum()), None)
+        return np.sqrt(eigen.values[kept]), eigen.vectors(kept)
+    square = np.transpose(np.linalg.qr(X.T, mode="r")) if X.shape[1] > X.shape[0] else X
+    try:
+        vectors, values, _ = svd(square, full_matrices=False)
+    except LinAlgError:
+        vectors, values, _ = svd(square, full_matrices=False, lapack_driver="gesvd")
+    is_kept = values > max(X.shape) * np.finfo(X.dtype).eps * values[0]
+    return values[is_kept], vectors[:, is_kept]
 
 
 def threshold_singular_values(M: Array, threshold: Callable[[Array], Array]) -> Array:

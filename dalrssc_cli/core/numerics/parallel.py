@@ -35,6 +35,19 @@ def progress(label: str, total: int | None) -> AbstractContextManager[Callable[[
     return bar(label, total) if bar and label else nullcontext(lambda steps: None)
 
 
+@contextmanager
+def counting(max_steps: int) -> Iterator[Iterator[int]]:
+    """The numbers of a solver's steps, from 1, shown as they are taken."""
+    with progress("Solving, iteration", None) as advance:
+
+        def steps() -> Iterator[int]:
+            for step in range(1, max_steps + 1):
+                advance(1)
+                yield step
+
+        yield steps()
+
+
 def blocks(total: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
 

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from dalrssc_cli.core.numerics.arrays import Array, Matrix, unit_rows
+from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.estimators import guards
 from dalrssc_cli.experiment.estimators.source import Snapshot
@@ -48,7 +49,16 @@ class Estimator:
             predicts=hasattr(model, "predict"),
         )
 
-    def fit(self, X: Matrix, k: int, seed: int, arguments: dict[str, Any]) -> tuple[Array, Any]:
+    def fit(
+        self,
+        X: Matrix,
+        scale: Callable[[Matrix], Matrix],
+        k: int,
+        seed: int,
+        arguments: dict[str, Any],
+    ) -> Clustering:
+        X = scale(X)
+
         def make_and_fit() -> tuple[Any, Any]:
             model = self._make(k, seed, arguments)
             if hasattr(model, "fit_predict"):
@@ -63,7 +73,10 @@ class Estimator:
             np.random.seed(seed)
             model, found = guards.within(self.time_limit, make_and_fit)
         labels = self.checked(found, X, model, "fit")
-        return labels, _OwnAssigner(self, model) if hasattr(model, "predict") else None
+        assigner = _OwnAssigner(self, model, scale) if hasattr(model, "predict") else None
+        graph = getattr(model, "affinity_matrix_", None)  # scikit-learn's name for it
+        is_graph = getattr(graph, "shape", None) == (len(labels), len(labels))
+        return Clustering(labels, assigner, graph if is_graph else None)
 
     def _object(self) -> Any:
         return reduce(getattr, self.attribute.split("."), import_module(self.snapshot.main))
@@ -152,11 +165,12 @@ class Estimator:
 class _OwnAssigner:
     estimator: Estimator
     model: Any
+    scale: Callable[[Matrix], Matrix]
 
     def predict(self, X: Matrix) -> Array:
         with self.estimator.running("failed"):
             found = guards.within(
-                self.estimator.time_limit, lambda: self.model.predict(unit_rows(X))
+                self.estimator.time_limit, lambda: self.model.predict(self.scale(X))
             )
         return self.estimator.checked(found, X, self.model, "predict")
 

@@ -38,7 +38,7 @@ class AutoMethod(Method):
     def bytes_per_sample(self, n_samples: int, n_features: int, itemsize: int) -> int:
         return 35_000  # all views, and all members' labels
 
-    def remarks(self, row: str) -> Iterator[str]:
+    def remarks(self, row: str, holds_out: bool) -> Iterator[str]:
         yield f"{row} is ours, not the paper's: a vote of many settings, with no tuning."
 
     def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:

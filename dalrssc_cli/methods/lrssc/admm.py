@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.core.numerics.arrays import Array, largest_magnitude, normalize_columns
 from dalrssc_cli.core.numerics.linalg import threshold_singular_values
 from dalrssc_cli.core.solution import Solution
 from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
@@ -37,8 +37,8 @@ def solve(
     while len(residuals) < (min_iter if converged else parameters.max_iter):
         previous_J, J = J, gram.update_j(C - U, mu)  # (7)
         if parameters.normalize_j:
-            _normalize_columns(J)
-        movement = _largest(J - previous_J)
+            normalize_columns(J)
+        movement = largest_magnitude(J - previous_J)
         del previous_J, C  # room for the decomposition
 
         M = np.add(J, U, out=U)
@@ -49,7 +49,7 @@ def solve(
         U *= mu / next_mu
         mu = next_mu
 
-        gap = _largest(J - C)
+        gap = largest_magnitude(J - C)
         residuals.append((gap, movement))
         settled = parameters.stopping == "residual" or movement < parameters.tol
         converged = gap <= parameters.tol and settled  # (13)
@@ -68,12 +68,3 @@ def _proximal_average(M: Array, penalty: Penalty, lam: float, mu: float) -> Arra
         C *= lam
         C += np.multiply(C_g, tau, out=C_g)  # (10)
     return C
-
-
-def _normalize_columns(J: Array) -> None:
-    lengths = np.sqrt(np.einsum("ij,ij->j", J, J))
-    J *= 1 / np.where(lengths > 0, lengths, 1)
-
-
-def _largest(difference: Array) -> float:
-    return float(max(difference.max(), -difference.min()))

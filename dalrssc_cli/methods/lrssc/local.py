@@ -5,9 +5,9 @@ blocks, each on a dictionary of K samples. With K = N that is the full solver.
 """
 
 import numpy as np
-from scipy import sparse
 
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.numerics.inner_products import small_grams
 from dalrssc_cli.core.numerics.neighbors import as_columns
 from dalrssc_cli.core.numerics.parallel import blocks, map_blocks
 from dalrssc_cli.core.solution import Solution
@@ -16,7 +16,6 @@ from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
 from dalrssc_cli.methods.lrssc.penalties import Penalty
 
 _BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES = 2**15, 2**21  # of a block's C, and of its Gram matrices
-_GATHERED_ENTRIES = 2**18  # of the samples that are copied at once
 
 
 def solve_locally(
@@ -53,10 +52,7 @@ class _LocalGrams:
     def __init__(self, unit: Matrix, members: Array) -> None:
         self.shape: tuple[int, int] = members.shape[1], len(members)
         self.dtype = unit.dtype
-        width = unit.nnz // unit.shape[0] if sparse.issparse(unit) else unit.shape[1]
-        step = max(1, _GATHERED_ENTRIES // (members.shape[1] * max(width, 1)))
-        grams = np.concatenate([_grams(unit, members[b]) for b in blocks(len(members), step)])
-        values, self._vectors = np.linalg.eigh(grams)
+        values, self._vectors = np.linalg.eigh(small_grams(unit, members))
         self._values = np.maximum(values, 0)
 
     def update_j(self, target: Array, mu: float) -> Array:
@@ -67,21 +63,3 @@ class _LocalGrams:
         target -= (self._vectors @ along.transpose(0, 2, 1))[:, :, 0].T
         target[0] += 1
         return target
-
-
-def _grams(unit: Matrix, members: Array) -> Array:
-    """B × K × K."""
-    count, size = members.shape
-    if not sparse.issparse(unit):
-        gathered = unit[members]
-        return gathered @ gathered.transpose(0, 2, 1)
-    # With features of its own for each dictionary, one product is block diagonal.
-    entries = unit[members.ravel()].tocoo()
-    own_features = entries.row.astype(np.int64) // size * unit.shape[1] + entries.col
-    columns = np.unique(own_features, return_inverse=True)[1]
-    shape = members.size, len(columns) + 1
-    apart = sparse.csr_array((entries.data, (entries.row, columns)), shape)
-    product = (apart @ apart.T).tocoo()
-    grams = np.zeros((members.size, size), unit.dtype)
-    grams[product.row, product.col % size] = product.data
-    return grams.reshape(count, size, size)

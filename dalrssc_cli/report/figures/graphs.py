@@ -18,37 +18,49 @@ from dalrssc_cli.report.tables.layout import dataset_title
 _MAX_PIXELS = 340
 
 
-def affinity_figure(example: Example) -> Figure:
-    figure, [[panel]] = panels(1, 1, 4.2, 4.3)
-    method, fit = next((m, f) for m, f in example.fits.items() if f.affinity is not None)
-    truth = example.truth[method]
-    draw_affinity(panel, fit.affinity, truth)
-    edges = sparse.coo_array(fit.affinity)
-    inside = edges.data[truth[edges.row] == truth[edges.col]].sum()
-    share = f"{100 * inside / (fit.affinity.sum() or 1):.0f} % of the weight within classes"
-    panel.set_title(literal(f"{dataset_title(example.dataset)}, {method}\n{share}"), fontsize=11)
+def affinity_figure(example: Example) -> Figure | None:
+    """A panel for each row that has a graph."""
+    fits = {row: fit for row, fit in example.fits.items() if fit.affinity is not None}
+    if not fits:
+        return None
+    columns = min(len(fits), 5 if len(fits) in (5, 9, 10) else 4)
+    figure, axes = panels(math.ceil(len(fits) / columns), columns, 2.7, 3)
+    for panel in axes.flat[len(fits) :]:
+        panel.set_axis_off()
+    for panel, (row, fit) in zip(axes.flat, fits.items(), strict=False):
+        truth, edges = example.truth[row], sparse.coo_array(fit.affinity)
+        draw_affinity(panel, fit.affinity, truth)
+        inside = edges.data[truth[edges.row] == truth[edges.col]].sum() / (edges.sum() or 1)
+        panel.set_title(literal(f"{row}: {100 * inside:.0f} % within classes"), fontsize=10)
+        panel.set(xlabel="", ylabel="", xticks=[], yticks=[])
+    figure.suptitle(_title(example), fontsize=11)
     return figure
 
 
-def convergence_figure(examples: list[Example]) -> Figure:
-    figure, axes = panels(2, len(examples), 3.6 if len(examples) > 1 else 6, 2.7)
-    for column, example in zip(axes.T, examples, strict=True):
-        column[0].set_title(literal(dataset_title(example.dataset)))
+def convergence_figure(examples: list[Example]) -> Figure | None:
+    """Of the rows whose solver keeps its residuals."""
+    solved = [
+        {
+            m: f.solution.residuals
+            for m, f in e.fits.items()
+            if f.solution and f.solution.residuals is not None
+        }
+        for e in examples
+    ]
+    pairs = [(example, rows) for example, rows in zip(examples, solved, strict=True) if rows]
+    if not pairs:
+        return None
+    figure, axes = panels(2, len(pairs), 3.6 if len(pairs) > 1 else 6, 2.7)
+    for column, (example, rows) in zip(axes.T, pairs, strict=True):
+        column[0].set_title(_title(example), fontsize=11)
         column[1].set_xlabel("Iteration")
-        for i, (method, fit) in enumerate(example.fits.items()):
-            if not fit.solution or fit.solution.residuals is None:
-                continue
-            steps = np.arange(1, fit.iterations + 1)
+        for i, (row, both) in enumerate(rows.items()):
+            steps = np.arange(1, len(both) + 1)
             style = {"color": colour(i), "marker": MARKERS[i % len(MARKERS)], "markersize": 3.5}
-            for panel, residuals in zip(column, fit.solution.residuals.T, strict=True):
-                panel.semilogy(steps, residuals, label=literal(method), linewidth=1.2, **style)
+            for panel, residuals in zip(column, both.T, strict=True):
+                panel.semilogy(steps, residuals, label=literal(row), linewidth=1.2, **style)
         for panel in column:
-            panel.axhline(
-                next(iter(example.rows.values())).values().get("tol", 0),
-                color="0.4",
-                linestyle=":",
-                label="ε",
-            )
+            panel.axhline(example.rows[row]["tol"], color="0.4", linestyle=":", label="ε")
             panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes[0, 0].set_ylabel("max |J − C|")
     axes[1, 0].set_ylabel("max |J − previous J|")
@@ -56,6 +68,10 @@ def convergence_figure(examples: list[Example]) -> Figure:
         *axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
     )
     return figure
+
+
+def _title(example: Example) -> str:
+    return literal(", ".join(filter(None, (dataset_title(example.record), example.problem))))
 
 
 def draw_affinity(panel: Any, affinity: Matrix, labels: Array) -> None:

@@ -1,4 +1,4 @@
-"""The paper's Figure 1, and the distributions of the scores."""
+"""The paper's Figure 1, and the distributions of the scores and times."""
 
 from typing import Any
 
@@ -12,9 +12,10 @@ from dalrssc_cli.experiment.metrics import PAPER_METRICS
 from dalrssc_cli.experiment.run_file import Run
 from dalrssc_cli.methods.lrssc.penalties import Exponential, Lp
 from dalrssc_cli.report.figures.plotting import COLOURS, literal, panels
+from dalrssc_cli.report.tables.choices import HEADINGS, Choices
 from dalrssc_cli.report.tables.comparison import printed_table
 from dalrssc_cli.report.tables.layout import dataset_title
-from dalrssc_cli.report.tables.summary import in_order, score_columns
+from dalrssc_cli.report.tables.summary import rows_of, score_columns
 
 _PENALTIES = {
     r"$\ell_1$": (Lp(1), COLOURS[1], "--"),
@@ -52,37 +53,67 @@ def penalties_figure() -> Figure:
     return figure
 
 
-def scores_figure(runs: list[Run]) -> Figure:
-    figure, axes = panels(len(runs), len(PAPER_METRICS), 3.6, 2.5 if len(runs) > 1 else 3.2)
+def scores_figure(runs: list[Run], choices: Choices) -> Figure:
+    """A row of panels for each run, and a column for each metric."""
+    metrics = [m for m in choices.metrics if m != "seconds"] or [*PAPER_METRICS]
+    width = max(3.6, 0.3 * max(len(rows_of(run)) for run in runs))
+    figure, axes = panels(len(runs), len(metrics), width, 2.5 if len(runs) > 1 else 3.2)
     printed = printed_table().query("not misprinted").set_index(["dataset", "metric", "split"])
     printed = printed.sort_index()
-    legend: list[Any] = [
-        Patch(color=colour, alpha=0.6, label=label) for _, colour, label in _SPLITS.values()
-    ]
-    legend.append(Line2D([], [], color="black", label="Our mean"))
-    for row, run in zip(axes, in_order(runs), strict=True):
-        row[0].set_ylabel(literal(dataset_title(run.record.dataset)).replace(" (", "\n("))
-        for metric, split, scores in score_columns(run):
-            panel = row[list(PAPER_METRICS).index(metric)]
-            places = pd.Series(np.arange(scores.shape[1]) + _SPLITS[split][0], scores.columns)
-            _draw_violins(panel, scores, places, _SPLITS[split][1])
-            if (key := (run.record.dataset, metric, split)) in printed.index:
+    legend: list[Any] = [Line2D([], [], color="black", label="Our mean")]
+    if any(run.record.design == "partitions" for run in runs):
+        legend[:0] = (Patch(color=c, alpha=0.6, label=label) for _, c, label in _SPLITS.values())
+    for row, run in zip(axes, runs, strict=True):
+        row[0].set_ylabel(literal(dataset_title(run.record)).replace(" (", "\n("))
+        is_split = run.record.design == "partitions"
+        for metric, split, scores in score_columns(run, metrics):
+            panel, (shift, colour, _) = row[metrics.index(metric)], _SPLITS[split]
+            places = pd.Series(
+                np.arange(scores.shape[1]) + (shift if is_split else 0), scores.columns
+            )
+            _draw_violins(panel, scores, places, colour, 0.38 if is_split else 0.76)
+            if is_split and (key := (run.record.dataset, metric, split)) in printed.index:
                 means = printed.loc[[key]].set_index("method").printed_mean.reindex(places.index)
                 legend[3:] = panel.plot(places, means, label="Printed in the paper", **_PRINTED)
-    for panel, metric in zip(axes[0], PAPER_METRICS, strict=True):
-        panel.set_title(f"{metric.upper()} [%]")
+    for panel, metric in zip(axes[0], metrics, strict=True):
+        panel.set_title(HEADINGS[metric])
     figure.legend(handles=legend, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 
-def _draw_violins(panel: Any, scores: pd.DataFrame, places: pd.Series, colour: str) -> None:
+def times_figure(runs: list[Run]) -> Figure:
+    """Each row's mean seconds for a fit."""
+    height = 1.2 + 0.22 * max(len(rows_of(run)) for run in runs)
+    figure, [axes] = panels(1, len(runs), 3.6 if len(runs) > 1 else 7, height)
+    for panel, run in zip(axes, runs, strict=True):
+        seconds = next(score_columns(run, ["seconds"]))[2].mean().clip(lower=1e-3)
+        panel.plot(seconds, range(len(seconds)), "o", color=COLOURS[0])
+        panel.set_yticks(range(len(seconds)), [*map(literal, seconds.index)])
+        panel.set(xscale="log", xlabel="Seconds a fit", ylim=(len(seconds) - 0.5, -0.5))
+        panel.set_xlim(
+            10 ** np.floor(np.log10(seconds.min() / 1.2)),
+            10 ** np.ceil(np.log10(1.2 * seconds.max())),
+        )
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter("")
+        panel.set_title(literal(dataset_title(run.record)), fontsize=11)
+        panel.grid(color="0.92")
+    return figure
+
+
+def _draw_violins(
+    panel: Any, scores: pd.DataFrame, places: pd.Series, colour: str, width: float
+) -> None:
     for method, place in places.items():
         values = scores[method].dropna()
         if values.std() > 1e-6:  # a density needs a spread
-            [body] = panel.violinplot(values, [place], widths=0.38, showextrema=False)["bodies"]
+            [body] = panel.violinplot(values, [place], widths=width, showextrema=False)["bodies"]
             body.set(facecolor=colour, alpha=0.6)
-    panel.hlines(scores.mean(), places - 0.19, places + 0.19, color="black", linewidth=1.2)
-    names = [literal(method).replace("-", "-\n") for method in scores.columns]
-    panel.set_xticks(range(len(names)), names, fontsize=9 if len(names) < 6 else 7.5)
+    panel.hlines(
+        scores.mean(), places - width / 2, places + width / 2, color="black", linewidth=1.2
+    )
+    names = [*map(literal, scores.columns)]
+    slanted = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"} if len(names) > 5 else {}
+    panel.set_xticks(range(len(names)), names, fontsize=9, **slanted)
     panel.grid(axis="y", color="0.92")
     panel.set_axisbelow(True)

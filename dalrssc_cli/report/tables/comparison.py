@@ -1,32 +1,23 @@
-"""Our means beside those that the paper prints."""
+"""Our means beside those that papers print."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.run_file import Run
-from dalrssc_cli.report.tables.layout import (
-    Cell,
-    Section,
-    Span,
-    Table,
-    cell,
-    dataset_heading,
-    signed,
-)
-from dalrssc_cli.report.tables.summary import (
-    CELL_KEYS,
-    COLUMNS,
-    in_out_pairs,
+from dalrssc_cli.report.tables.arrangement import (
+    Lines,
+    by_group,
     mean_with_spread,
-    row_labels,
+    side_by_side,
     stacked,
-    summarise,
 )
+from dalrssc_cli.report.tables.choices import HEADINGS, Choices
+from dalrssc_cli.report.tables.layout import NOT_STORED, Cell, Span, Table, cell, signed
+from dalrssc_cli.report.tables.remarks import on_problems
+from dalrssc_cli.report.tables.summary import CELL_KEYS, chosen_rows, summarise
 
 _PRINTED_PARTITIONS = 100
 _PRINTED_ROUNDING = 0.05
@@ -56,31 +47,49 @@ def compare(cells: pd.DataFrame) -> pd.DataFrame:
     return both
 
 
-def comparison_table(
-    runs: list[Run], test: str = "rank-sum", reference: str | None = None
-) -> Table:
-    both = compare(summarise(runs, test, reference))
+def comparison_tables(runs: list[Run], choices: Choices) -> list[Table]:
+    """As many as there are published figures for."""
+    runs = [run for run in chosen_rows(runs, choices) if run.record.is_of_named_data]
+    partitioned = [run for run in runs if run.record.design == "partitions"]
+    pairs = [(run, compare(summarise(run, choices))) for run in partitioned]
+    pairs = [(run, cells) for run, cells in pairs if len(cells)]
+    tables = [_against_table_i(pairs, choices)] if pairs else []
+    benchmarks = (_against_papers(r, choices) for r in runs if r.record.design == "collection")
+    return [*tables, *filter(None, benchmarks)]
+
+
+def _against_papers(run: Run, choices: Choices) -> Table | None:
+    """A row is compared only if it is the built-in method of its name."""
+    published = pd.read_csv(Path(__file__).with_name("published.csv"))
+    rows = run.record.methods
+    published = published[[m in rows and rows[m].method.name == m for m in published.method]]
+    cells = summarise(run, choices, ["error"])
+    both = cells.merge(published, "left", ["dataset", "method", "group"])
+    both = both[both.method.isin(both.method[both.printed_mean.notna()])].copy()
     if both.empty:
-        raise UserError(
-            "These runs share no cell with the paper's table, which has h, l1, l2/3, l1/2 and l0 "
-            "on mnist, orl and coil20. Leave out --compare."
-        )
-    labels = row_labels(runs)
-    sections = [
-        Section(
-            dataset_heading(dataset, list(rows.partitions)),
-            [
-                [
-                    labels[dataset, method] if line == "ours" else [],
-                    cell(line),
-                    *in_out_pairs(own, show),
-                ]
-                for method, own in rows.groupby("method", sort=False)
-                for line, show in _LINES.items()
-            ],
-        )
-        for dataset, rows in both.groupby("dataset", sort=False)
-    ]
+        return None
+    both["difference"] = both["mean"] - both.printed_mean
+    lines: Lines = {
+        "ours": lambda row: cell(f"{row.mean:.2f}"),
+        "paper": lambda row: cell(
+            NOT_STORED if pd.isna(row.difference) else f"{row.printed_mean:.2f}"
+        ),
+    }
+    columns, sections = by_group(run, both, choices, lines)
+    sources = (
+        f"{rows[m].method.title}: {rows[m].method.source}" for m in dict.fromkeys(both.method)
+    )
+    notes = [f"Means. The published ones are from {'; '.join(sources)}.", *on_problems(run)]
+    if run.record.dataset == "yaleb-subsets":
+        notes.append("SSC's paper has 18 images more than the public file, so expect near figures.")
+    title = f"The protocol {run.record.protocol} against the published figures"
+    return Table(
+        title, [columns[0], "", *columns[1:]], sections, notes, both, name=run.record.dataset
+    )
+
+
+def _against_table_i(pairs: list[tuple[Run, pd.DataFrame]], choices: Choices) -> Table:
+    both = pd.concat(cells for _, cells in pairs)
     valid = both[both.verdict != MISPRINT]
     notes = [
         f"{(valid.verdict == 'within').sum()} of {len(valid)} valid cells are within tolerance, "
@@ -92,17 +101,17 @@ def comparison_table(
         notes.append(
             "†: the paper prints the NMI here in place of F1, so the cell is not compared."
         )
-    title = f"The protocol {runs[0].record.protocol} against the paper's Table I"
+    title = f"The protocol {pairs[0][0].record.protocol} against the paper's Table I"
     plain = [note.removeprefix("In-sample / out-of-sample. ") for note in notes]
-    narrow = Table(title, [], stacked(both, labels, _LINES), plain, both)
-    return Table(title, [COLUMNS[0], "", *COLUMNS[1:]], sections, notes, both, narrow)
+    narrow = Table(title, [], [stacked(*pair, choices, _LINES) for pair in pairs], plain, both)
+    columns = ["Method", "", *(HEADINGS[metric] for metric in dict.fromkeys(both.metric))]
+    sections = [side_by_side(*pair, choices, _LINES) for pair in pairs]
+    return Table(title, columns, sections, notes, both, narrow, name="partitions")
 
 
 def _printed(row: Any) -> Cell:
-    return [
-        mean_with_spread(row.printed_mean, row.printed_std),
-        Span("†" * (row.verdict == MISPRINT)),
-    ]
+    printed = mean_with_spread(row.printed_mean, row.printed_std)
+    return [printed, Span("†")] if row.verdict == MISPRINT else [printed]
 
 
 def _verdict(row: Any) -> Cell:
@@ -112,7 +121,7 @@ def _verdict(row: Any) -> Cell:
     return [Span(f"{signed(row.difference)} {row.verdict.upper() if outside else 'ok'}")]
 
 
-_LINES: dict[str, Callable[[Any], Cell]] = {
+_LINES: Lines = {
     "ours": lambda row: [mean_with_spread(row.mean, row.std)],
     "paper": _printed,
     "difference": _verdict,

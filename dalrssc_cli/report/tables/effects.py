@@ -58,14 +58,15 @@ def audit_table(runs: list[Run]) -> Table:
         # By the last mention, so that "all at once" ends the list.
         switches = [_START, *rows.switch[rows.switch != _START].drop_duplicates(keep="last")]
         body = [[cell(s), *(found.get((s, m), cell("·")) for m in methods)] for s in switches]
-        sections.append(Section(dataset_heading(dataset, list(rows.partitions)), body))
+        record = next(run.record for run in runs if run.record.dataset == dataset)
+        sections.append(Section(dataset_heading(record, list(rows.partitions)), body))
     notes = [
         "The first row is the in-sample ACC [%]. The others are its change with one difference "
         "switched, ± the 95 % confidence interval over shared partitions.",
         "Bold: the interval excludes 0. A dot: the protocols do not differ there.",
     ]
     title = f"Audit {runs[0].record.protocol.rpartition('/')[2]}"
-    return Table(title, ["Switch", *methods], sections, notes, tidy)
+    return Table(title, ["Switch", *methods], sections, notes, tidy, name=title.split()[-1])
 
 
 def _effect(row: Any) -> Cell:

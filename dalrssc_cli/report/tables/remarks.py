@@ -1,30 +1,94 @@
 """What a reader must know to judge a table fairly."""
 
+from collections import Counter
 from collections.abc import Iterator
 
+import pandas as pd
+
 from dalrssc_cli.console import counted
-from dalrssc_cli.datasets.named import NAMED
+from dalrssc_cli.experiment.problems import NOUNS
+from dalrssc_cli.experiment.record import DEFAULTS
 from dalrssc_cli.experiment.run_file import Run
+from dalrssc_cli.experiment.significance import needed_count
+from dalrssc_cli.methods.user import PREFIX
+from dalrssc_cli.report.tables.choices import Choices
+from dalrssc_cli.report.tables.layout import DEFAULTS_MARK, NOT_STORED
+from dalrssc_cli.report.tables.summary import rows_of
 
 
-def remarks_on(run: Run) -> Iterator[str]:
+def remarks_on(run: Run, cells: pd.DataFrame, choices: Choices) -> Iterator[str]:
+    """`cells` is the run's summary."""
     record, name = run.record, run.record.dataset
-    shown = {m: s for m, s in record.methods.items() if any(x.method == m for x in run.scores)}
-    for method, settings in shown.items():
-        fits = [s for s in run.scores if s.method == method and s.split == "in"]
+    shown = {row: choices.names.get(row, row) for row in rows_of(run)}
+    yield from on_problems(run)
+    yield from _on_settings(run, shown)
+    for row, label in shown.items():
+        fits = [s for s in run.scores if s.method == row and s.split == "in"]
         for count, trouble in (
-            (sum(s.collapsed for s in fits), "gave an all-zero C (see mu0 and normalize_j)"),
+            (sum(s.collapsed for s in fits), "gave an all-zero C"),
             (sum(not s.converged for s in fits), "stopped at the iteration cap"),
         ):
             if count:
-                yield f"On {name}, {counted(count, 'fit')} of {method} {trouble}."
-        yield from settings.method.remarks(method)
-        if network := settings.preparation.network:
+                yield f"On {name}, {counted(count, 'fit')} of {label} {trouble}."
+        if network := record.methods[row].preparation.network:
             yield f"The features come from {network}, which was trained on other images."
-    if taken := [method for method in record.recorded if method in shown]:
-        yield f"On {name}, the scores of {', '.join(taken)} are the recorded ones."
-    if not record.tuned and any(s.method.is_tunable for s in shown.values()):
+        yield from record.methods[row].method.remarks(label, record.design == "partitions")
+    if taken := [shown[row] for row in record.recorded if row in shown]:
+        times = ", timed on another machine" if "seconds" in set(cells.metric) else ""
+        yield f"On {name}, the scores of {', '.join(taken)} are the recorded ones{times}."
+    if cells["mean"].isna().any():
+        yield f"{NOT_STORED} stands for a score that the run did not store."
+    needed = needed_count(choices.test_for(record.design), len(shown) - 1)
+    if (cells.partitions[cells.p_value.notna()] < needed).any():
         yield (
-            f"The settings were not tuned on {name}, which may favour some rows. To tune them, "
-            f"run: dalrssc tune --dataset {name if name in NAMED else 'FILE'}"
+            f"The {choices.test_for(record.design)} test needs at least "
+            f"{counted(needed, NOUNS[record.design])} to find a difference, so scores over fewer "
+            "get no star."
         )
+
+
+def advice_on(run: Run) -> Iterator[str]:
+    if any(s.collapsed and run.record.methods[s.method].takes("mu0") for s in run.scores):
+        yield "For an all-zero C, see mu0 and normalize_j."
+    if _is_untuned(run):
+        record = run.record
+        own = "--collection FOLDER" if record.design == "collection" else "--dataset FILE"
+        data = f"--dataset {record.dataset}" if record.is_of_named_data else own
+        yield f"To tune the settings, run: dalrssc tune {data}"
+
+
+def on_problems(run: Run) -> Iterator[str]:
+    record = run.record
+    if record.left_out:
+        count = counted(len(record.left_out), "problem")
+        yield f"Left out: the {count} that the settings were chosen on."
+    counts = Counter({score.partition: score.group for score in run.scores}.values())
+    if counts.total() + len(record.left_out) < sum(record.group_sizes.values()):
+        parts = (
+            f"{counts[group]} of {size:,}" + (f" with {group}" if group else "")
+            for group, size in record.group_sizes.items()
+        )
+        yield f"The problems are a sample, drawn with seed {record.seed}: {', '.join(parts)}."
+
+
+def _on_settings(run: Run, shown: dict[str, str]) -> Iterator[str]:
+    record, by_source = run.record, dict[str, list[str]]()
+    for row, label in shown.items():
+        by_source.setdefault(record.chosen_on.get(row, ""), []).append(label)
+    for source, labels in by_source.items():
+        if source == DEFAULTS:
+            yield f"{DEFAULTS_MARK}: on its default settings, which were not chosen for this data."
+        elif source:
+            whose = f" of {', '.join(labels)}" if len(labels) < len(shown) else ""
+            yield f"The settings{whose} were chosen on {source}."
+    for row in (row for row in shown if row in record.overrides):
+        values = ", ".join(f"{key} = {record.methods[row][key]}" for key in record.overrides[row])
+        yield f"{shown[row]} was given {values.replace(PREFIX, '')}."
+    if _is_untuned(run):
+        yield f"The settings were not tuned on {record.dataset}, which may favour some rows."
+
+
+def _is_untuned(run: Run) -> bool:
+    record = run.record
+    unexplained = [row for row in rows_of(run) if row not in record.chosen_on]
+    return not record.tuned and any(record.methods[row].method.is_tunable for row in unexplained)

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 from scipy.io import savemat
 
-from dalrssc_cli.datasets.loading import ReadOptions, load, load_labelled
+from dalrssc_cli.datasets.loading import ReadOptions, load
 from dalrssc_cli.errors import UserError
 from tests.helpers import frame
 
@@ -113,7 +113,7 @@ def test_a_cube_with_a_map(labels, cli):
     np.save("map.npy", MAP)
     np.savetxt("map.csv", MAP, "%d", ",")
     Image.fromarray(MAP.astype(np.uint8)).save("map.png")
-    [scored] = load_labelled(("cube.mat",), None, ReadOptions(labels=labels))
+    scored = load("cube.mat", None, ReadOptions(labels=labels)).labelled()
     np.testing.assert_array_equal(scored.X, CUBE[MAP > 0])
     np.testing.assert_array_equal(scored.labels, MAP[MAP > 0])
     result = cli("cluster", "cube.mat", "-k", 3, *(("--labels", labels) if labels else ()))

@@ -1,0 +1,43 @@
+"""What a user can choose about a table of results. Nothing here imports numerics."""
+
+from dataclasses import dataclass, field
+
+REFERENCE = "h"
+HEADINGS = {
+    "acc": "ACC [%]",
+    "error": "Error [%]",
+    "nmi": "NMI [%]",
+    "ari": "ARI [%]",
+    "f1": "F1 [%]",
+    "seconds": "Seconds",
+}
+LOWER_IS_BETTER = ("error", "seconds")
+_USUAL_METRICS = {
+    "partitions": ("acc", "nmi", "f1"),
+    "whole": ("acc", "nmi", "f1", "ari"),
+    "collection": ("error",),
+}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """None or an empty value leaves a choice to the kind of run."""
+
+    test: str | None = None
+    reference: str | None = None
+    methods: tuple[str, ...] = ()
+    metrics: tuple[str, ...] = ()
+    p_values: bool = False
+    ranks: bool = False
+    names: dict[str, str] = field(default_factory=dict)  # that rows are shown under
+
+    @property
+    def reference_row(self) -> str:
+        return self.reference or REFERENCE
+
+    def metrics_for(self, design: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.metrics)) or _USUAL_METRICS[design]
+
+    def test_for(self, design: str) -> str:
+        """A collection's problems differ far more than its rows, so only a paired test will do."""
+        return self.test or ("signed-rank" if design == "collection" else "rank-sum")
