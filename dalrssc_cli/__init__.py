@@ -12,17 +12,19 @@ if TYPE_CHECKING:
     from dalrssc_cli.features.pretrained import Pretrained
     from dalrssc_cli.features.whitening import Whitening
     from dalrssc_cli.methods.auto.estimator import AutoLRSSC
-    from dalrssc_cli.methods.bdr import BDR
-    from dalrssc_cli.methods.ensc import EnSC
-    from dalrssc_cli.methods.gmc import GMC
-    from dalrssc_cli.methods.l2_graph import L2Graph
-    from dalrssc_cli.methods.lrr import LRR
+    from dalrssc_cli.methods.baselines.bdr import BDR
+    from dalrssc_cli.methods.baselines.ensc import EnSC
+    from dalrssc_cli.methods.baselines.gmc import GMC
+    from dalrssc_cli.methods.baselines.l2_graph import L2Graph
+    from dalrssc_cli.methods.baselines.lrr import LRR
+    from dalrssc_cli.methods.baselines.lsr import LSR
+    from dalrssc_cli.methods.baselines.omp import OMP
+    from dalrssc_cli.methods.baselines.ssc import SSC
+    from dalrssc_cli.methods.baselines.tsc import TSC
+    from dalrssc_cli.methods.imperfect.imputer import SubspaceImputer
+    from dalrssc_cli.methods.imperfect.outliers import SubspaceOutliers
     from dalrssc_cli.methods.lrssc.estimator import LRSSC
     from dalrssc_cli.methods.lrssc.penalties import Exponential, Lp, PublishedLp
-    from dalrssc_cli.methods.lsr import LSR
-    from dalrssc_cli.methods.omp import OMP
-    from dalrssc_cli.methods.ssc import SSC
-    from dalrssc_cli.methods.tsc import TSC
 
 __version__ = "0.3.0"
 __all__ = [
@@ -44,6 +46,8 @@ __all__ = [
     "Pretrained",
     "PublishedLp",
     "Scattering",
+    "SubspaceImputer",
+    "SubspaceOutliers",
     "Whitening",
 ]
 
@@ -51,15 +55,17 @@ __all__ = [
 _MODULES = {
     "LRSSC": "methods.lrssc.estimator",
     "AutoLRSSC": "methods.auto.estimator",
-    "SSC": "methods.ssc",
-    "LRR": "methods.lrr",
-    "LSR": "methods.lsr",
-    "L2Graph": "methods.l2_graph",
-    "BDR": "methods.bdr",
-    "GMC": "methods.gmc",
-    "OMP": "methods.omp",
-    "EnSC": "methods.ensc",
-    "TSC": "methods.tsc",
+    "SSC": "methods.baselines.ssc",
+    "LRR": "methods.baselines.lrr",
+    "LSR": "methods.baselines.lsr",
+    "L2Graph": "methods.baselines.l2_graph",
+    "BDR": "methods.baselines.bdr",
+    "GMC": "methods.baselines.gmc",
+    "OMP": "methods.baselines.omp",
+    "EnSC": "methods.baselines.ensc",
+    "TSC": "methods.baselines.tsc",
+    "SubspaceImputer": "methods.imperfect.imputer",
+    "SubspaceOutliers": "methods.imperfect.outliers",
     "Pretrained": "features.pretrained",
     "ClusteringWarning": "core.diagnostics",
     "Exponential": "methods.lrssc.penalties",

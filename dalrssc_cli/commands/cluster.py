@@ -1,3 +1,4 @@
+import shlex
 import warnings
 from functools import cache, partial
 from pathlib import Path
@@ -15,8 +16,8 @@ from dalrssc_cli.methods.settings import MAX_FIT_SAMPLES, Settings
 
 if TYPE_CHECKING:
     from dalrssc_cli.core.clustering import Clustering
-    from dalrssc_cli.core.numerics.arrays import Array
     from dalrssc_cli.datasets.dataset import Dataset
+    from dalrssc_cli.methods.prepare import Prepared
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _rare = partial(click.option, cls=sections.Option, section="Less often needed")
@@ -88,8 +89,10 @@ def cluster(
       dalrssc cluster large.npy -k 20 --solver local
       dalrssc cluster cars1_truth.mat -k 2 --protocol motion
     """
+    from dalrssc_cli.console import note
+    from dalrssc_cli.core.numerics.search import MAX_EXACT
     from dalrssc_cli.datasets.loading import ReadOptions, load
-    from dalrssc_cli.report.labels import labels_frame
+    from dalrssc_cli.report.labels import describe, labels_frame
 
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise click.UsageError(
@@ -112,14 +115,23 @@ def cluster(
     dataset = load(file, data_dir, ReadOptions(**rest), lambda name: {"": settings_on(name)})
 
     counts = k, min_clusters, max_clusters
-    found, rows = _fit(dataset, counts, settings_on(dataset.name), precision, max_fit_samples, seed)
+    is_large_single = dataset.X.dtype == "float32" and dataset.X.shape[0] > MAX_EXACT
+    if is_large_single and not model_options.was_given("precision"):
+        precision = "single"  # a copy in double precision would triple the memory
+    found, prepared = _fit(
+        dataset, counts, settings_on(dataset.name), precision, max_fit_samples, seed
+    )
+    if len(prepared.fitted) < (found.labels >= 0).sum():
+        count = f"-k {k} " if k else ""
+        note(f"To fit every sample, run: dalrssc cluster {shlex.quote(file)} {count}--solver local")
     emit_frame(labels_frame(dataset, found), output)
-    _describe(dataset, found, k)
+    for line in describe(dataset, found, prepared):
+        note(line)
     if plot:
         from dalrssc_cli.report.figures.clustering import clustering_figure
         from dalrssc_cli.report.figures.plotting import save
 
-        save(clustering_figure(dataset, found, rows), plot)
+        save(clustering_figure(dataset, found), plot)
 
 
 def _settings(
@@ -133,6 +145,8 @@ def _settings(
     from dalrssc_cli.experiment.rows import params_by_row
 
     name, base = _starting_row(protocol, method, like, dataset)
+    if base["search"] == "exact":  # a protocol's default, which is there for stored runs
+        base = base.changed({"search": "auto"})
     typed = params_by_row(params, (name,), []).get(name, {})
     try:
         settings = base.changed({key: given[key] for key in given if base.takes(key)})
@@ -181,7 +195,7 @@ def _fit(
     precision: str,
     max_fit_samples: int,
     seed: int,
-) -> "tuple[Clustering, Array]":
+) -> "tuple[Clustering, Prepared]":
     from dalrssc_cli.console import note, progress
     from dalrssc_cli.core.diagnostics import EmptyGraphWarning
     from dalrssc_cli.core.numerics.parallel import showing
@@ -198,30 +212,8 @@ def _fit(
         )
         try:
             k, dtype = cluster_count(*counts), PRECISIONS[precision]
-            found, prepared = fit_dataset(X, k, settings, dtype, max_fit_samples, seed)
+            return fit_dataset(X, k, settings, dtype, max_fit_samples, seed)
         except MemoryError as error:
             raise UserError(model_options.with_option_names(explained(error))) from error
         except (ValueError, EmptyGraphWarning) as error:
             raise UserError(model_options.with_option_names(str(error))) from error
-    return found, prepared.fitted
-
-
-def _describe(dataset: "Dataset", found: "Clustering", k: int | None) -> None:
-    from dalrssc_cli.console import counted, note
-    from dalrssc_cli.experiment.metrics import METRICS, PAPER_METRICS
-
-    count = found.labels.max() + 1
-    if k is None:
-        note(
-            f"Estimated k = {count} from the Laplacian's eigengap. That is a rough "
-            "guide: look at --plot, and give -k if you know it."
-        )
-    how = f" in {counted(found.iterations, 'iteration')}" if found.iterations else ""
-    if found.confidence is not None:
-        mean = found.confidence.mean()
-        how = f" by a vote of {found.members} members, with a mean confidence of {mean:.2f}"
-    note(f"Found {counted(count, 'cluster')}{how}.")
-    if dataset.labels is not None and (classes := dataset.labelled().classes).size:
-        labels = found.labels if dataset.unlabelled is None else found.labels[~dataset.unlabelled]
-        scores = (f"{m.upper()} {100 * METRICS[m](classes, labels):.1f}" for m in PAPER_METRICS)
-        note(f"Against the true labels, in percent: {', '.join(scores)}")

@@ -13,9 +13,9 @@ from dalrssc_cli.methods.parameter import Stage, number
 from dalrssc_cli.methods.settings import Preparation
 
 _PARAMETERS = Preparation.declared() | DEFAULTS.declared()
-_VALUES = Preparation().values() | DEFAULTS.values()
+_VALUES = Preparation(search="auto").values() | DEFAULTS.values()
 KEYS = tuple(_PARAMETERS)
-_COMMON = ("features", "solver")
+_COMMON = ("features", "fill_missing", "outliers", "solver")
 _SECTIONS = {
     Stage.FEATURES: "Features",
     Stage.PENALTY: "The penalty",

@@ -144,6 +144,16 @@ own_rows = together(
         help="Stop if one fit of an --estimator takes longer.",
     ),
 )
+imperfect = together(
+    click.option("--fill-missing", is_flag=True, help="Fill gaps, learning from the fitted part."),
+    click.option(
+        "--outliers",
+        type=click.FloatRange(0, 0.5),
+        metavar="SHARE",
+        help="Set the strangest samples aside.",
+    ),
+    click.option("--estimate-k", is_flag=True, help="Do not tell the fits the number of classes."),
+)
 workers = together(
     click.option(
         "--jobs", type=COUNT, help="Worker processes.  [default: all cores, as memory allows]"
@@ -203,6 +213,12 @@ def datasets(help_text: str) -> Callable[[Any], Any]:
 
 def protocol(help_text: str, default: str | None = "published") -> Callable[[Any], Any]:
     return click.option("--protocol", default=default, metavar="NAME|FILE", help=help_text)
+
+
+def take_imperfect(given: dict[str, Any]) -> dict[str, Any]:
+    """Takes those options out of `given`, and returns the ones that were set."""
+    values = {key: given.pop(key) for key in ("fill_missing", "outliers", "estimate_k")}
+    return {key: value for key, value in values.items() if value}
 
 
 def open_workers(jobs: int | None, scheduler: str | None) -> "Workers":

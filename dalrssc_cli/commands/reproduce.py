@@ -6,6 +6,9 @@ import click
 
 from dalrssc_cli.commands import options
 from dalrssc_cli.commands.output import show_tables
+from dalrssc_cli.report.tables.choices import Choices
+
+_EXTRA_METRICS = {"outliers": "auc", "estimate_k": "k-error"}
 
 
 @options.command("Run the experiment behind Table I, or another benchmark.")
@@ -32,6 +35,7 @@ from dalrssc_cli.commands.output import show_tables
     "collection (all).",
 )
 @click.option("--smoke", is_flag=True, help="Tiny subsets, in seconds: the protocol 'smoke'.")
+@options.imperfect
 @options.experiment
 def reproduce(
     datasets: tuple[str, ...],
@@ -79,7 +83,8 @@ def reproduce(
         raise click.UsageError("--smoke is a protocol of its own. Give it or --protocol, not both.")
     chosen = load_protocol("smoke" if smoke else protocol or "published")
     own = load_estimators(estimators, time_limit)
-    selection_on = cache(lambda name: select_rows(chosen, name, methods, own, params))
+    for_all = options.take_imperfect(reading)
+    selection_on = cache(lambda name: select_rows(chosen, name, methods, own, params, for_all))
     names = datasets if datasets or collections else chosen.default_datasets()
     plans = []
     for data in load_labelled(
@@ -101,4 +106,5 @@ def reproduce(
         )
     with options.open_workers(jobs, scheduler) as workers:
         runs = complete_all(plans, results_dir, workers)
-    show_tables(results_tables(runs))
+    extra = [metric for key, metric in _EXTRA_METRICS.items() if key in for_all]
+    show_tables(results_tables(runs, Choices(metrics=("acc", "ari", *extra) if extra else ())))

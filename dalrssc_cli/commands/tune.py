@@ -43,6 +43,7 @@ from dalrssc_cli.methods.settings import Preparation, Rows
     help="Partitions for the finalists; of a collection, problems, and at most half.",
 )
 @click.option("--output", type=options.FILE, default="tuned.toml", help="The protocol to write.")
+@options.imperfect
 @options.experiment
 def tune(
     datasets: tuple[str, ...],
@@ -106,12 +107,13 @@ def tune(
     check_suffix(output)
     check_outputs(output, trials.trials_path(output), data=data, protocols=[protocol])
     trials.check_output(output)
+    for_all = options.take_imperfect(reading)
     base, own = load_protocol(protocol), load_estimators(estimators, time_limit)
     search = tuner.Tuning(None if full_grid else budget, partitions, seed, precision, keep_start)
 
     @cache
     def rows_and_axes(entry: str) -> tuple[Rows, dict[str, Axes]]:
-        selection = select_rows(base, entry, methods, own, params)
+        selection = select_rows(base, entry, methods, own, params, for_all)
         return selection.rows, axes_of(selection.rows, varied, not only_varied, selection.overrides)
 
     def inputs_on(name: str) -> Rows:

@@ -16,7 +16,7 @@ from dalrssc_cli.core.numerics.arrays import (
     unit_rows,
 )
 from dalrssc_cli.core.numerics.linalg import SymmetricEigen
-from dalrssc_cli.core.numerics.neighbors import most_similar
+from dalrssc_cli.core.numerics.search import Index, Search
 
 _RIDGE = 0.1
 _MIN_FEATURES_PER_DIMENSION, _MIN_AGREEMENT = 4, 0.9
@@ -41,19 +41,21 @@ class Assigner(ABC):
         """Squared distances (k × M) of unit-length samples to the clusters."""
 
 
-def fit_assigner(unit: Matrix, labels: Array, kind: str, subspace_dim: int) -> Assigner:
+def fit_assigner(
+    unit: Matrix, labels: Array, kind: str, subspace_dim: int, search: Search
+) -> Assigner:
     """`unit` is N × D. Labels run from 0 without gaps, and negative ones are left out."""
     if kind == "regression":
         return Regression(unit, labels)
     if kind == "neighbors":
-        return Neighbors(unit, labels)
+        return Neighbors(unit, labels, search)
     subspaces = Subspaces(unit, labels, subspace_dim)
     if unit.shape[1] < _MIN_FEATURES_PER_DIMENSION * (subspace_dim + 1):
         # Subspaces that nearly fill the space may cross everywhere, and then misplace even the
         # samples that they were fitted to.
         placed = np.flatnonzero(labels >= 0)
         if np.mean(subspaces.predict(unit[placed]) == labels[placed]) < _MIN_AGREEMENT:
-            return Neighbors(unit, labels)
+            return Neighbors(unit, labels, search)
     return subspaces
 
 
@@ -114,14 +116,14 @@ class Regression(Assigner):
 class Neighbors(Assigner):
     """A vote of the most similar fitted samples, in which nearer ones count more."""
 
-    def __init__(self, unit: Matrix, labels: Array) -> None:
+    def __init__(self, unit: Matrix, labels: Array, search: Search) -> None:
         placed = np.flatnonzero(labels >= 0)
-        self._samples = unit if len(placed) == len(labels) else unit[placed]
+        self._index = Index(unit if len(placed) == len(labels) else unit[placed], _VOTERS, search)
         self._labels = labels[placed]
 
     def _residuals(self, unit: Matrix) -> Array:
         """The winner is as far as the line through the nearest sample, and all others further."""
-        rows, cosines = most_similar(unit.astype(self._samples.dtype), self._samples, _VOTERS)
+        rows, cosines = self._index.find(unit)
         distances = np.maximum(1 - cosines.astype(np.float64) ** 2, 0)
         votes = np.zeros((self._labels.max() + 1, len(rows)))
         voters = self._labels[rows], np.arange(len(rows))[:, None]
@@ -131,13 +133,14 @@ class Neighbors(Assigner):
 
 def _principal_flat(members: Matrix, dim: int) -> tuple[Array, Array]:
     """The mean (D,) and basis (D × at most dim), from the members' centred Gram matrix."""
-    mean = members.mean(axis=0)
+    mean = members.mean(axis=0, dtype=np.float64)
     if members.shape[0] > _MAX_IN_GRAM:
         pca = PCA(dim, random_state=0).fit(members) if dim else None
         basis = (
             pca.components_[pca.explained_variance_ > 1e-12] if pca else np.empty((0, len(mean)))
         )
         return mean, basis.T
+    members = members.astype(np.float64, copy=False)
     overlap = members @ mean
     eigen = SymmetricEigen(dense(members @ members.T) - overlap - overlap[:, None] + mean @ mean)
     rank = np.count_nonzero(eigen.values > 1e-12 * len(overlap))

@@ -1,7 +1,7 @@
 """Everything after the graph: labels for all samples, and an assigner for new ones."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dalrssc_cli.core.assignment import Assigner
-from dalrssc_cli.core.cluster_range import ClusterCount, ClusterRange
 from dalrssc_cli.core.diagnostics import EmptyGraphWarning, warn
 from dalrssc_cli.core.graphs.affinity import linked_nodes
-from dalrssc_cli.core.graphs.cut import UNPLACED, Cut, estimate_n_clusters, spectral_labels
+from dalrssc_cli.core.graphs.counting import Estimate
+from dalrssc_cli.core.graphs.cut import UNPLACED, Cut, spectral_labels
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.numerics.search import Search
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
 
@@ -32,22 +33,26 @@ class Clustering:
     iterations: int = 0
     confidence: Array | None = None  # (N,), of a vote
     members: int = 0  # that voted
+    failed_members: int = 0
     samples: Samples | None = None  # those whose distinct ones the solution is over
+    # These are added after the method, by `Prepared.fit`.
+    fitted: Array | None = None  # the rows that the graph and the solution cover
+    estimate: Estimate | None = None  # if k was not given
+    outlier_score: Array | None = None  # (N,), if outliers were set aside
 
 
 def cluster_graph(
     samples: Samples,
     A: Matrix,
-    n_clusters: ClusterCount,
+    k: int,
     cut: Cut,
-    fit_assigner: Callable[[Matrix, Array], Assigner],
+    fit_assigner: Callable[[Matrix, Array, Search], Assigner],
     seed: int,
 ) -> Clustering:
     """Cut the graph A (n × n) over the distinct samples. Copies follow their originals."""
     size, unlinked = A.shape[0], ~linked_nodes(A)
-    k = estimate_n_clusters(A, n_clusters) if isinstance(n_clusters, ClusterRange) else n_clusters
 
-    if n_clusters == 1 or k >= size:  # no graph is needed
+    if k == 1 or k >= size:  # no graph is needed
         labels, unlinked = np.arange(size) % k, samples.isolated
     elif unlinked.all():
         _warn_of_empty_graph(samples, cut.advice_if_empty)
@@ -65,17 +70,30 @@ def cluster_graph(
         )
 
     distinct = samples.rows(samples.distinct)
-    assigner = fit_assigner(distinct, labels)
+    assigner = fit_assigner(distinct, labels, samples.search)
     unplaced = np.flatnonzero(labels == UNPLACED)
     if unplaced.size:
         labels[unplaced] = assigner.predict(distinct[unplaced])
-    copies = samples.representative
-    if len(copies) > size and sparse.issparse(A):  # edges between copies could number N²
+    return with_copies(samples, Clustering(labels, assigner, A, np.flatnonzero(unlinked)))
+
+
+def with_copies(samples: Samples, found: Clustering) -> Clustering:
+    """A clustering of the distinct samples, extended to their copies."""
+    copies, A = samples.representative, found.affinity
+    if len(copies) == len(samples.distinct):
+        return found
+    if sparse.issparse(A):  # edges between copies could number N²
         A = samples.with_copies(A)
         A = A.maximum(A.T).tocsr()
-    elif len(copies) > size:
+    else:
         A = A[np.ix_(copies, copies)]
-    return Clustering(labels[copies], assigner, A, np.flatnonzero(unlinked[copies]))
+    return replace(
+        found,
+        labels=found.labels[copies],
+        affinity=A,
+        unlinked=np.flatnonzero(np.isin(copies, found.unlinked)),
+        confidence=None if found.confidence is None else found.confidence[copies],
+    )
 
 
 def renumber(labels: Array) -> Array:
@@ -95,7 +113,8 @@ def _orthogonal_groups(samples: Samples, A: Matrix, k: int) -> Array | None:
         return None
     weights = np.random.default_rng(0).uniform(-1, 1, len(linked))
     shape = count, samples.unit.shape[0]
-    sums = sparse.csr_array((weights, (component, samples.distinct[linked])), shape) @ samples.unit
+    mix = sparse.csr_array((weights, (component, samples.distinct[linked])), shape)
+    sums = mix.astype(samples.unit.dtype) @ samples.unit
     count, group = connected_components(abs(sums @ sums.T) > 1e-9, directed=False)
     labels = np.full(A.shape[0], UNPLACED)
     labels[linked] = group[component]

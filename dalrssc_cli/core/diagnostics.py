@@ -34,10 +34,13 @@ def warn(message: str, category: type[Warning] = ClusteringWarning) -> None:
 
 def warn_about_rows(rows: Array, problem: str) -> None:
     if rows.size:
-        shown = ", ".join(map(str, rows[:_ROWS_SHOWN]))
-        more = f" and {rows.size - _ROWS_SHOWN} more" if rows.size > _ROWS_SHOWN else ""
-        noun = "rows" if rows.size > 1 else "row"
         warn(
             f"Samples that {problem} join the nearest cluster, which says little about them: "
-            f"{noun} {shown}{more} (counting from 0)."
+            f"{listed(rows, 'row')}."
         )
+
+
+def listed(places: Array, noun: str) -> str:
+    shown = ", ".join(map(str, places[:_ROWS_SHOWN]))
+    more = f" and {places.size - _ROWS_SHOWN} more" if places.size > _ROWS_SHOWN else ""
+    return f"{noun}{'s' if places.size > 1 else ''} {shown}{more} (counting from 0)"

@@ -44,13 +44,7 @@ def load(
     # Your own orl.mat gets neither the paper's settings nor its place among the results.
     if name.lower() in NAMED and not NAMED[name.lower()].is_benchmark:
         name += "-file"
-    if (
-        methods
-        and (planned := methods(name).values())
-        and all(s.preparation.network for s in planned)
-    ):
-        options = replace(options, as_photos=True)
-    dataset = read_file(path, name, options)
+    dataset = read_file(path, name, _as_needed(options, methods, name))
     count = 0 if dataset.labels is None else len(set(dataset.labelled().classes))
     classes = f", in {count} {'classes' if count > 1 else 'class'}" if count else ""
     size, width = dataset.X.shape
@@ -58,6 +52,16 @@ def load(
     for remark in dataset.notes:
         note(f"  {remark}")
     return dataset
+
+
+def _as_needed(options: ReadOptions, methods: MethodsOn | None, name: str) -> ReadOptions:
+    if not (methods and (planned := [row.preparation for row in methods(name).values()])):
+        return options
+    return replace(
+        options,
+        as_photos=all(each.network for each in planned),
+        fill_missing=all(each.fill_missing and each.features == "raw" for each in planned),
+    )
 
 
 def files_behind(name_or_path: str, data_dir: Path | None) -> Iterator[Path]:
@@ -87,7 +91,8 @@ def load_labelled(
     for name in (*expand_names(names), *dict.fromkeys(folders)):
         data: Dataset | Collection
         if name in folders and Path(name).is_dir():
-            data = read_collection(Path(name), _name_of_folder(Path(name)), options)
+            stored = _name_of_folder(Path(name))
+            data = read_collection(Path(name), stored, _as_needed(options, methods, stored))
         elif name.lower() in COLLECTIONS and not Path(name).is_file():
             data = load_collection(name.lower(), data_dir)
         elif name in folders:

@@ -39,5 +39,6 @@ def example_of(run: Run, problems: Problems, estimators: dict[str, Estimator]) -
             found[scores[0].method] = fit
             advance(1)
     classes = problem.dataset.classes
-    truth = {m: classes[problem.partition.rows(classes, s.split)[0]] for m, s in rows.items()}
+    inside = {m: problem.partition.rows(classes, s.split)[0] for m, s in rows.items()}
+    truth = {m: classes[inside[m][found[m].fitted]] for m in rows}
     return Example(record, problem.name, rows, {m: found[m] for m in rows}, truth)

@@ -1,8 +1,14 @@
 """Scores of a clustering against the true classes. 1 is the best, and only ARI can be negative."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
-from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score, pair_confusion_matrix
+from sklearn.metrics import (
+    adjusted_rand_score,
+    normalized_mutual_info_score,
+    pair_confusion_matrix,
+    roc_auc_score,
+)
 from sklearn.metrics.cluster import contingency_matrix
 
 from dalrssc_cli.core.numerics.arrays import Array
@@ -31,6 +37,17 @@ PAPER_METRICS = ("acc", "nmi", "f1")
 
 
 def all_scores(classes: Array, labels: Array) -> dict[str, float]:
-    """Over the samples that have a class, which −1 is not."""
-    rows = classes >= 0
-    return {name: round(f(classes[rows], labels[rows]), 10) for name, f in METRICS.items()}
+    """Over the samples that have a class, which −1 is not.
+
+    One of those that was set aside as an outlier counts as a cluster of its own, and so as wrong.
+    """
+    classes, labels = classes[classes >= 0], labels[classes >= 0]
+    labels = np.where(labels < 0, -1 - np.arange(len(labels)), labels)
+    return {name: round(f(classes, labels), 10) for name, f in METRICS.items()}
+
+
+def outlier_auc(is_outlier: Array, scores: Array | None) -> float | None:
+    """The chance that an outlier scores higher than another sample, if there are both."""
+    if scores is None or is_outlier.all() or not is_outlier.any():
+        return None
+    return round(float(roc_auc_score(is_outlier, scores)), 10)

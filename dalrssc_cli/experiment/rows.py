@@ -1,5 +1,6 @@
 """The rows that --method, --estimator and --param ask for."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,7 +33,9 @@ def select_rows(
     names: tuple[str, ...],
     estimators: dict[str, Estimator],
     params: tuple[str, ...],
+    for_all: Mapping[str, Any] | None = None,
 ) -> Selection:
+    """`for_all` has keys that the command sets for every row."""
     listed, offered = protocol.listed(dataset), protocol.methods(dataset)
     first = next(iter(listed.values()))
     for name in estimators:
@@ -68,6 +71,9 @@ def select_rows(
         if offered[name].method.is_tunable or protocol.entry(dataset).chosen_on:
             chosen_on[name] = DEFAULTS
     chosen_on = {name: chosen_on[name] for name in wanted if name in chosen_on.keys() - overrides}
+    for name in wanted if for_all else ():
+        offered[name] = offered[name].changed(for_all or {}, "--")
+        overrides[name] = [*dict.fromkeys([*overrides.get(name, ()), *(for_all or ())])]
     return Selection(offered, wanted, frozenset(listed), overrides, chosen_on)
 
 

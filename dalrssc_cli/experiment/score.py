@@ -13,7 +13,10 @@ def _none_if_blank(value: Any) -> Any:
 
 
 class Score(BaseModel, frozen=True):
-    """A column with a default is one that older files lack."""
+    """A column with a default is one that older files lack.
+
+    `auc` is that of the outlier score, and `k_error` how far an estimate of k was off.
+    """
 
     method: Annotated[str, Field(min_length=1)]
     partition: Annotated[int, Field(ge=0)]  # the problem's index
@@ -24,6 +27,8 @@ class Score(BaseModel, frozen=True):
     nmi: _Share
     f1: _Share
     ari: Annotated[float | None, Field(ge=-1, le=1), BeforeValidator(_none_if_blank)] = None
+    auc: Annotated[float | None, Field(ge=0, le=1), BeforeValidator(_none_if_blank)] = None
+    k_error: Annotated[int | None, Field(ge=0), BeforeValidator(_none_if_blank)] = None
     iterations: Annotated[int, Field(ge=0)]
     converged: bool
     seconds: Annotated[float, Field(ge=0)]

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.clustering import Clustering
-from dalrssc_cli.core.diagnostics import EmptyGraphWarning
+from dalrssc_cli.core.diagnostics import ClusteringWarning, EmptyGraphWarning
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.core.samples import PRECISIONS
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.feature_cache import features_of
-from dalrssc_cli.experiment.metrics import all_scores
+from dalrssc_cli.experiment.metrics import all_scores, outlier_auc
 from dalrssc_cli.experiment.partitions import Partition
 from dalrssc_cli.experiment.problems import Problem
 from dalrssc_cli.experiment.provenance import environment
@@ -84,8 +85,9 @@ def fits(workload: Workload, task: Task) -> Iterator[tuple[Clustering, list[Scor
             first = task.rows[names[0]]
             parts = task.partitions[0].rows(workload.classes, first.split)
             inside, outside = (workload.features[first.preparation.feature_key][p] for p in parts)
-            prepared = Prepared(inside, first.preparation, PRECISIONS[task.precision])
-            outside = prepared.transform(outside) if len(parts[1]) else None
+            with warnings.catch_warnings(action="ignore", category=ClusteringWarning):
+                prepared = Prepared(inside, first.preparation, PRECISIONS[task.precision])
+                outside = prepared.transform(outside) if len(parts[1]) else None
             truth = [workload.classes[part] for part in parts]
             for name in names:
                 for partition in task.partitions:
@@ -112,7 +114,10 @@ def _scored(
     start = time.perf_counter()
     with warnings.catch_warnings(record=True, action="always") as caught:
         k = len(np.unique(truth[0][truth[0] >= 0]))
-        found = prepared.fit(task.rows[name].method, k, partition.kmeans_seed)
+        row = task.rows[name]
+        found = prepared.fit(
+            row.method, ClusterRange() if row.split.estimate_k else k, partition.kmeans_seed
+        )
         labels = [found.labels]
         if outside is not None:
             labels.append(found.assigner.predict(outside))
@@ -123,6 +128,8 @@ def _scored(
         "partition": partition.index,
         "problem": task.problem,
         "group": task.group,
+        "auc": outlier_auc(truth[0] < 0, found.outlier_score),
+        "k_error": abs(found.estimate.k - k) if found.estimate else None,
         "iterations": found.iterations,
         "converged": found.solution is None or found.solution.converged,
         "seconds": round(time.perf_counter() - start + borrowed, 3),

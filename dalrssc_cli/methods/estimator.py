@@ -15,7 +15,7 @@ from dalrssc_cli.methods.fit_dataset import fit_dataset
 from dalrssc_cli.methods.method import Method
 from dalrssc_cli.methods.parameter import Parameter
 from dalrssc_cli.methods.prepare import Prepared
-from dalrssc_cli.methods.settings import Settings
+from dalrssc_cli.methods.settings import SEARCH, Preparation, Settings
 
 _COUNT = Parameter(int, None, "", minimum=1)
 
@@ -33,12 +33,14 @@ class Clusterer(ClusterMixin, BaseEstimator):
     ) -> tuple[Clustering, Prepared]:
         X = self._checked(X, reset=True)
         dtype = np.float32 if X.dtype == np.float32 else np.float64
-        settings = Settings(method)
+        search = SEARCH.check("search", getattr(self, "search", "auto"))
+        settings = Settings(method, Preparation(search=search))
         found, prepared = fit_dataset(
             X, k, settings, dtype, max_fit_samples, self.random_state, always_limit
         )
         self._assigner, self.labels_ = found.assigner, found.labels
         self.n_clusters_ = int(found.labels.max()) + 1
+        self.search_recall_ = min(prepared.search.recalls, default=1.0)
         return found, prepared
 
     def _count(self, name: str) -> int | None:
@@ -66,7 +68,7 @@ class Clusterer(ClusterMixin, BaseEstimator):
         if place := first_non_finite(X):
             raise ValueError(
                 f"X holds NaN or infinity, first in row {place[0]}, column {place[1]} (counting "
-                "from 0). Fill in or drop such values."
+                "from 0). Drop such values, or fill gaps with SubspaceImputer."
             )
         return X
 

@@ -1,6 +1,6 @@
 """One fit of a whole data set of any size, with warnings about all that deserves a look."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from dalrssc_cli.core.numerics.arrays import Matrix, zero_rows
 from dalrssc_cli.core.numerics.parallel import showing
 from dalrssc_cli.memory import require_memory
 from dalrssc_cli.methods.method import Method
-from dalrssc_cli.methods.prepare import Prepared, bytes_for_fit
+from dalrssc_cli.methods.prepare import OUTLIER, Prepared, bytes_for_fit
 from dalrssc_cli.methods.settings import Settings
 
 # NumPy and SciPy each keep a pool of BLAS threads, and on small fits the two slow each other down.
@@ -39,17 +39,20 @@ def fit_dataset(
     seed = int(generator.randint(2**31 - 1))
     is_limited = always_limit or not method.fits_every_sample
     size = min(total, max_fit_samples or total) if is_limited else total
-    _check_count(k, method, size, total)
+    _check_count(k, size, total)
     fit_on = np.sort(generator.choice(total, size, replace=False)) if size < total else None
     shuffler = np.random.default_rng(random_state if isinstance(random_state, int) else seed)
     learn_from = shuffler.permutation(total)[:max_fit_samples]
-    prepared = Prepared(X, settings.preparation, dtype, learn_from, fit_on)
+    if settings.preparation.fill_missing or settings.preparation.outliers:  # they take long
+        _check_memory(X, size, k, method, dtype)
+    with showing(None) if total <= _MAX_SAMPLES_ON_ONE_THREAD else nullcontext():
+        prepared = Prepared(X, settings.preparation, dtype, learn_from, fit_on)
     _check_memory(prepared.X, size, k, method, dtype)
     if size < total:
         warn(
             f"Fitting on a seeded sample of {size:,} of the {total:,} samples, and assigning the "
-            "rest to the clusters found. max_fit_samples sets that size, and solver=local fits "
-            "every sample."
+            "rest to the clusters found. max_fit_samples sets that size, and the method lrssc with "
+            "solver=local fits every sample."
         )
     with ExitStack() as stack:
         if size <= _MAX_SAMPLES_ON_ONE_THREAD and not method.uses_all_cores:
@@ -57,17 +60,14 @@ def fit_dataset(
             stack.enter_context(showing(None))  # it is over before a bar could be read
         found = prepared.fit(method, k, seed)
     zero = zero_rows(prepared.X)
+    zero = zero[found.labels[zero] != OUTLIER]
     warn_about_rows(zero, "are all zero")
     warn_about_rows(np.setdiff1d(prepared.fitted[found.unlinked], zero), "are linked to no other")
     return found, prepared
 
 
-def _check_count(k: ClusterCount, method: Method, size: int, total: int) -> None:
+def _check_count(k: ClusterCount, size: int, total: int) -> None:
     if isinstance(k, ClusterRange):
-        if not method.estimates_k:
-            raise ValueError(
-                f"{method.name} cannot estimate the number of clusters. Give n_clusters."
-            )
         if k.is_default:
             return
         k = k.minimum

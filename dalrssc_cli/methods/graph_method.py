@@ -2,12 +2,14 @@
 
 import time
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from sklearn.exceptions import ConvergenceWarning
 
-from dalrssc_cli.core.cluster_range import ClusterCount
+from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.clustering import Clustering, cluster_graph
 from dalrssc_cli.core.diagnostics import warn
+from dalrssc_cli.core.graphs.counting import Estimate, estimate_from_solution
 from dalrssc_cli.core.graphs.cut import Cut
 from dalrssc_cli.core.numerics.arrays import Matrix
 from dalrssc_cli.core.samples import Samples
@@ -17,10 +19,10 @@ from dalrssc_cli.methods.method import AssigningMethod
 
 @dataclass(frozen=True, kw_only=True)
 class GraphMethod(AssigningMethod):
-    estimates_k = True
     shares_solve = True
+    solver_needs_k: ClassVar[bool] = False
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
+    def solve(self, samples: Samples, k: int) -> Solution:
         """C over `samples.solvable`."""
         raise NotImplementedError
 
@@ -32,7 +34,7 @@ class GraphMethod(AssigningMethod):
     def cut(self) -> Cut:
         raise NotImplementedError
 
-    def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
+    def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
         solution = self.represent(samples, k)
         if not solution.converged:
             warn(
@@ -44,9 +46,14 @@ class GraphMethod(AssigningMethod):
         found = cluster_graph(samples, A, k, self.cut, self.fit_assigner, seed)
         return replace(found, solution=solution, iterations=solution.iterations, samples=samples)
 
-    def represent(self, samples: Samples, k: ClusterCount) -> Solution:
+    def estimate_k(self, samples: Samples, bounds: ClusterRange, seed: int) -> Estimate:
+        if self.solver_needs_k:
+            return super().estimate_k(samples, bounds, seed)
+        return estimate_from_solution(samples, self.represent(samples, 0).C, bounds, seed)
+
+    def represent(self, samples: Samples, k: int) -> Solution:
         """C over the distinct samples. Fits that differ only after the solver share one solve."""
-        key = self.solve_key, k
+        key = self.solve_key, k if self.solver_needs_k else 0
         if key not in samples.solved:
             samples.solved.clear()
             start = time.perf_counter()

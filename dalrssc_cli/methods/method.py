@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from dalrssc_cli.core.cluster_range import ClusterCount
+from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.methods.parameter import ParameterSet, Stage, parameter
 
 if TYPE_CHECKING:
     from dalrssc_cli.core.assignment import Assigner
     from dalrssc_cli.core.clustering import Clustering
+    from dalrssc_cli.core.graphs.counting import Estimate
     from dalrssc_cli.core.numerics.arrays import Array, Matrix
+    from dalrssc_cli.core.numerics.search import Search
     from dalrssc_cli.core.samples import Samples
 
 Label = tuple[tuple[str, str], ...]  # pieces of text, each with its subscript
@@ -24,7 +26,6 @@ class Method(ParameterSet):
     title: ClassVar[str] = ""  # in tables, if not the name
     source: ClassVar[str] = ""  # its paper
 
-    estimates_k: ClassVar[bool] = False
     is_tunable: ClassVar[bool] = True  # a table says so when such a row was not tuned
     shares_solve: ClassVar[bool] = False  # between fits that differ only in the seed or the cut
     whitens_itself: ClassVar[bool] = False  # so it takes no centring or whitening from other rows
@@ -35,9 +36,16 @@ class Method(ParameterSet):
 
     revision: str = ""  # changes when equal parameters give other labels; a row never mixes two
 
-    def fit(self, samples: "Samples", k: ClusterCount, seed: int) -> "Clustering":
-        """Cluster the samples. k is a range only if the method `estimates_k`."""
+    def fit(self, samples: "Samples", k: int, seed: int) -> "Clustering":
         raise NotImplementedError
+
+    def estimate_k(self, samples: "Samples", bounds: ClusterRange, seed: int) -> "Estimate":
+        """A method with no graph to offer takes LSR's, which is the cheapest."""
+        from dalrssc_cli.core.graphs.counting import estimate_from_solution
+        from dalrssc_cli.core.numerics.ridge import ridge_coefficients
+
+        C = samples.with_isolated(ridge_coefficients(samples.solvable, 1))
+        return estimate_from_solution(samples, C, bounds, seed)
 
     @classmethod
     def untuned(cls) -> Self:
@@ -99,7 +107,7 @@ class AssigningMethod(Method):
         "subspace", "How samples outside the fit get a cluster.", Stage.ASSIGN
     )
 
-    def fit_assigner(self, unit: "Matrix", labels: "Array") -> "Assigner":
+    def fit_assigner(self, unit: "Matrix", labels: "Array", search: "Search") -> "Assigner":
         from dalrssc_cli.core.assignment import fit_assigner
 
-        return fit_assigner(unit, labels, self.assignment, self.subspace_dim)
+        return fit_assigner(unit, labels, self.assignment, self.subspace_dim, search)

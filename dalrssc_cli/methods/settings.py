@@ -37,6 +37,7 @@ class Split(ParameterSet):
     in_sample: float = _size(0.7, "Samples of a class to fit.", exact=_COUNT_OR_SHARE)
     out_of_sample: float = _size(0.3, "Samples of a class to assign.", exact=_COUNT_OR_SHARE)
     classes: int = _size(0, "Use only the first so many classes; 0 means all.", minimum=0)
+    estimate_k: bool = _size(False, "Do not tell a fit the number of classes.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +53,15 @@ class Preparation(ParameterSet):
         "model", "The network's own summary, the mean, or 3 × 3 means."
     )
     input_size: int = _network(224, "Pixels a side.", minimum=16, maximum=2048)
+    fill_missing: bool = _feature(
+        False, "Fill empty cells, NA and NaN from similar samples.", when={"features": ("raw",)}
+    )
+    outliers: float = _feature(
+        0.0, "The share of strangest samples to set aside, as cluster -1.", minimum=0, maximum=0.5
+    )
+    search: Literal["auto", "exact", "approximate"] = _feature(
+        "exact", "How neighbours are found; 'auto' is exact up to 20,000 samples."
+    )
     affine: bool = _feature(False, "Append a constant feature, for affine subspaces.")
     center: bool = _feature(False, "Subtract the mean sample.")
     whiten: float = _feature(0.0, "From 0 (not at all) to 1 (fully).", minimum=0, maximum=1)
@@ -76,6 +86,9 @@ class Preparation(ParameterSet):
         return replace(
             self, affine=False, center=False, whiten=0.0, n_components=0, keep_mean=False
         )
+
+
+SEARCH = Preparation.declared()["search"]
 
 
 @dataclass(frozen=True)

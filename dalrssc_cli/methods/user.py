@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.numerics.arrays import Matrix, unit_rows
 from dalrssc_cli.core.samples import Samples
@@ -50,12 +49,14 @@ class UserMethod(AssigningMethod):
     predicts: bool = field(default=False, compare=False)
     program: Program | None = field(default=None, compare=False)
 
-    def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
+    def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
         assert self.program
         scale = unit_rows if self.normalize else _in_double_precision
         found = self.program.fit(samples.given, scale, k, seed, self.evaluated())
         return replace(
-            found, assigner=found.assigner or self.fit_assigner(samples.unit, found.labels)
+            found,
+            assigner=found.assigner
+            or self.fit_assigner(samples.unit, found.labels, samples.search),
         )
 
     def evaluated(self) -> dict[str, Any]:

@@ -1,9 +1,15 @@
 """The output of `dalrssc cluster`."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import pandas as pd
 
+from dalrssc_cli.console import counted
 from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.experiment.metrics import PAPER_METRICS, all_scores, outlier_auc
+from dalrssc_cli.methods.prepare import OUTLIER, Prepared
 
 
 def labels_frame(dataset: Dataset, found: Clustering) -> pd.DataFrame:
@@ -16,4 +22,48 @@ def labels_frame(dataset: Dataset, found: Clustering) -> pd.DataFrame:
     ours = {"cluster": found.labels}
     if found.confidence is not None:
         ours["confidence"] = found.confidence.round(3)
+    if found.outlier_score is not None:
+        ours["outlier_score"] = found.outlier_score.round(6)
     return ids.rename(columns={name: f"input {name}" for name in ours}).assign(**ours)
+
+
+def describe(dataset: Dataset, found: Clustering, prepared: Prepared) -> Iterator[str]:
+    """The notes on a finished fit."""
+    if imputer := prepared.imputer:
+        share = imputer.n_missing_ / np.prod(dataset.X.shape)
+        yield f"Filled {counted(imputer.n_missing_, 'gap')}, {100 * share:.1f} % of the entries."
+        if np.isfinite(error := imputer.hidden_error_):
+            yield (
+                f"On entries hidden for the purpose, the error was {error:.2f} times that of "
+                "filling in the features' means."
+            )
+    if found.outlier_score is not None:
+        yield f"Set aside {counted((found.labels == OUTLIER).sum(), 'outlier')}, as cluster -1."
+    if recalls := prepared.search.recalls:
+        yield f"The approximate search had a recall of {min(recalls):.3f}, checked on a sample."
+    if estimate := found.estimate:
+        others = " and ".join(map(str, estimate.runners_up))
+        yield (
+            f"Estimated k = {estimate.k}{f' (runners-up: {others})' if others else ''}. That is a "
+            "rough guide: look at --plot, and give -k if you know it."
+        )
+    how = f" in {counted(found.iterations, 'iteration')}" if found.iterations else ""
+    if found.confidence is not None:
+        mean = found.confidence[found.labels != OUTLIER].mean()
+        how = f" by a vote of {found.members} members, with a mean confidence of {mean:.2f}"
+    yield f"Found {counted(found.labels.max() + 1, 'cluster')}{how}."
+    if dataset.labels is not None:
+        yield from _against_labels(dataset, found)
+
+
+def _against_labels(dataset: Dataset, found: Clustering) -> Iterator[str]:
+    classes = dataset.classes
+    if found.outlier_score is not None:
+        is_outlier = np.isin(np.asarray(dataset.labels).astype(str), ("-1", "-1.0"))
+        classes = np.where(is_outlier, -1, classes)
+        if (auc := outlier_auc(is_outlier, found.outlier_score)) is not None:
+            yield f"Against the samples labelled -1, the outlier score has an AUC of {auc:.3f}."
+    if classes.max() >= 0:
+        scores = all_scores(classes, found.labels)
+        shown = ", ".join(f"{name.upper()} {100 * scores[name]:.1f}" for name in PAPER_METRICS)
+        yield f"Against the true labels, in percent: {shown}"

@@ -22,7 +22,6 @@ def few_members(monkeypatch):
     """Every basis and every kind of edge, in a quarter of the time."""
     monkeypatch.setattr(recipe, "VIEWS", recipe.VIEWS[2:4] + recipe.VIEWS[6:])
     monkeypatch.setattr(recipe, "GRAPHS", recipe.GRAPHS[::3])
-    monkeypatch.setattr(recipe, "N_MEMBERS", 12)
 
 
 @pytest.mark.filterwarnings("ignore::dalrssc_cli.ClusteringWarning")

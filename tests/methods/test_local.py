@@ -16,7 +16,8 @@ from dalrssc_cli.core.graphs import spectrum
 from dalrssc_cli.core.graphs.cut import Cut, normalized_cut, spectral_labels
 from dalrssc_cli.core.numerics import eigensolver
 from dalrssc_cli.core.numerics.arrays import unit_rows
-from dalrssc_cli.core.numerics.neighbors import largest, most_similar_others
+from dalrssc_cli.core.numerics.neighbors import largest
+from dalrssc_cli.core.numerics.search import Search
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.experiment.metrics import accuracy
 from dalrssc_cli.methods.lrssc import local
@@ -75,7 +76,7 @@ def test_a_low_rank_term_is_refused_with_the_reason(refusal):
 def test_neighbours_are_scikit_learns():
     unit = unit_rows(np.random.default_rng(0).random((900, 12)))
     expected = NearestNeighbors(n_neighbors=5).fit(unit).kneighbors(return_distance=False)
-    np.testing.assert_array_equal(most_similar_others(unit, 5)[0], expected)
+    np.testing.assert_array_equal(Search("exact").others(unit, 5)[0], expected)
 
 
 @given(st.integers(1, 900), st.integers(1, 9), st.integers(0, 99))

@@ -33,7 +33,7 @@ class Toy(AssigningMethod):
     def fit(self, samples, k, seed):
         ranks = samples.unit[:, self.feature].argsort(kind="stable").argsort()
         labels = ranks * k // len(ranks)
-        return Clustering(labels, self.fit_assigner(samples.unit, labels))
+        return Clustering(labels, self.fit_assigner(samples.unit, labels, samples.search))
 """
 
 
@@ -50,7 +50,7 @@ def test_a_new_method_appears_in_every_command(toy, cli, refusal):
     assert labels.tolist() == [0] * 599 + [1] * 599 + [2] * 599  # that pixel is always blank
     assert "The feature to sort by" in cli(*cluster, "--help").stdout
     assert "a whole number ≥ 0" in refusal(*cluster, "--param", "feature=-1")
-    assert "cannot estimate" in refusal("cluster", "digits", "--method", "toy")
+    assert "Estimated k" in cli("cluster", "digits", "--method", "toy").stderr
 
     assert "toy" in cli(*SMOKE, "--method=h", "--method=toy", "--param=toy.feature=36").stdout
     assert "Toy slices" in cli("table", "--protocol=smoke", "--format=latex").stdout

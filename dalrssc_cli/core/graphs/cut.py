@@ -1,4 +1,4 @@
-"""From a graph to labels: the number of clusters, and the normalised cut."""
+"""From a graph to labels: the normalised cut."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,6 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.diagnostics import warn
 from dalrssc_cli.core.graphs.affinity import linked_nodes
 from dalrssc_cli.core.graphs.kmeans import kmeans
@@ -27,34 +26,6 @@ class Cut:
     degree_scaled: bool = False  # rows of the eigenvectors: divided by √degree, or at unit length
     advice_if_split: str = "keep more edges"
     advice_if_empty: str = ""
-
-
-def estimate_n_clusters(A: Matrix, bounds: ClusterRange) -> int:
-    """The k after which the Laplacian's eigenvalues rise most."""
-    linked = linked_nodes(A)
-    if linked.sum() < 2 * bounds.minimum:
-        return 1 if bounds.is_default else bounds.minimum
-    n_components = connected_components(csr_array(A)[linked][:, linked], directed=False)[0]
-    maximum = bounds.maximum
-    if bounds.is_default:  # many components are clear evidence of many clusters
-        maximum = max(maximum, 2 * n_components)
-    maximum = min(maximum, linked.sum() // 2)
-    if n_components > 10 * bounds.maximum:  # their eigenvectors would fill the memory
-        return int(min(n_components, maximum))
-    return count_at_gap(laplacian_spectrum(A, maximum + 1).values, bounds.minimum, maximum)
-
-
-def count_at_gap(values: Array, minimum: int, maximum: int) -> int:
-    """How many of the ascending eigenvalues lie below their gap."""
-    before, after = values[minimum - 1 : maximum], values[minimum : maximum + 1]
-    if after[-1] < TIE:  # the graph has more than `maximum` components
-        return int(maximum)
-    # Prefer a jump up from a near-zero eigenvalue. Later gaps are often larger, but lie within a
-    # cluster.
-    gaps, is_jump = after - before, after > 5 * before + 0.01
-    if is_jump.any():
-        gaps = np.where(is_jump, gaps, 0)
-    return minimum + int(gaps.argmax())
 
 
 def spectral_labels(A: Matrix, n_clusters: int, cut: Cut, seed: int) -> Array:
@@ -127,3 +98,10 @@ def _untied(points: Array) -> Array:
     decide where k-means puts it, and not the CPU's rounding.
     """
     return points * (1 + 1e-7 * np.random.default_rng(0).random((len(points), 1)))
+
+
+def one_hot(labels: Array) -> Matrix:
+    """Sparse, N × k. The row of an UNPLACED node is empty."""
+    rows = np.flatnonzero(labels != UNPLACED)
+    entries = np.ones(len(rows)), (rows.astype(np.int32), labels[rows].astype(np.int32))
+    return csr_array(entries, (len(labels), labels.max() + 1))

@@ -50,12 +50,19 @@ def squared_norms(X: Matrix) -> Array:
     return X.multiply(X).sum(axis=1) if sparse.issparse(X) else np.einsum("ij,ij->i", X, X)
 
 
-def unit_rows(X: Matrix) -> Matrix:
-    """A float64 copy of X with rows of unit length. Zero rows stay zero."""
+def unit_rows(X: Matrix, dtype: Any = np.float64) -> Matrix:
+    """A copy of X with rows of unit length, computed in double precision. Zero rows stay zero."""
     if sparse.issparse(X):
-        X = sparse.csr_array(X, dtype=np.float64, copy=True)
-    else:
-        X = np.array(X, dtype=np.float64, order="C")
+        return _scaled_to_unit(sparse.csr_array(X, dtype=np.float64, copy=True)).astype(
+            dtype, copy=False
+        )
+    unit = np.empty(np.shape(X), dtype)
+    for rows in row_blocks(unit):
+        unit[rows] = _scaled_to_unit(np.array(X[rows], dtype=np.float64, order="C"))
+    return unit
+
+
+def _scaled_to_unit(X: Matrix) -> Matrix:
     # The largest entry goes first, so that squaring 1e200 or 1e-200 stays in range.
     _divide_rows(X, dense(abs(X).max(axis=1)).ravel())
     _divide_rows(X, np.sqrt(squared_norms(X)))

@@ -17,8 +17,7 @@ def most_similar(
 
     Samples are at unit length, and the most similar comes first.
     """
-    count = min(count, among.shape[0])
-    columns = sparse.csr_array(among.T) if sparse.issparse(among) else among.T
+    count, columns = min(count, among.shape[0]), transposed(among)
 
     def search(rows: slice) -> tuple[Array, Array]:
         strip = dense(queries[rows] @ columns)
@@ -29,12 +28,9 @@ def most_similar(
     return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
 
 
-def most_similar_others(unit: Matrix, count: int, label: str = "") -> tuple[Array, Array]:
-    """`most_similar` among the samples themselves, each without its own row."""
-    rows, cosines = most_similar(unit, unit, count + 1, label)
-    is_own = rows == np.arange(len(rows))[:, None]
-    is_own[:, -1] |= ~is_own.any(axis=1)  # rounding can rank near copies above it
-    return rows[~is_own].reshape(len(rows), -1), cosines[~is_own].reshape(len(rows), -1)
+def transposed(X: Matrix) -> Matrix:
+    """In the layout that is quickest on the right of a product."""
+    return sparse.csr_array(X.T) if sparse.issparse(X) else X.T
 
 
 def as_columns(rows: Array, values: Array) -> Matrix:

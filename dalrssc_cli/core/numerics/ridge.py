@@ -40,6 +40,14 @@ class RidgeProjection:
         return np.eye(len(self._factor)) - self._exact_factor @ self._exact_factor.T
 
 
+def ridge_coefficients(X: Matrix, ridge: float) -> Array:
+    """C (N × N) for the rows of X, in the closed form of Lu et al., ECCV 2012, Theorem 6."""
+    P = RidgeProjection(X, ridge, np.float64).complement()
+    C = P / -np.maximum(diagonal(P), np.finfo(float).eps * diagonal(P).max())
+    diagonal(C)[:] = 0
+    return C
+
+
 def weighted_ridge(
     Q: Array, weights: Array
 ) -> Callable[[Array, Array, Array], tuple[Array, Array]]:

@@ -3,14 +3,14 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dalrssc_cli.core.cluster_range import ClusterRange
-from dalrssc_cli.core.graphs.cut import count_at_gap
-from dalrssc_cli.core.graphs.spectrum import laplacian_spectrum
+from dalrssc_cli.core.graphs.counting import Estimate, estimate
 from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.core.numerics.parallel import map_blocks
 from dalrssc_cli.core.samples import Samples
@@ -24,7 +24,9 @@ class Ensemble:
     def __init__(self, samples: Samples, k: int, seed: int) -> None:
         self.first_failure = ""
         self._solved: dict[tuple[View, int], Edges] = {}
-        self._is_large = len(samples.representative) > recipe.MAX_FOR_FULL_SOLVER
+        self._is_large = samples.given.shape[0] > recipe.MAX_FOR_FULL_SOLVER
+        self.graphs = recipe.GRAPHS_IF_LARGE if self._is_large else recipe.GRAPHS
+        self.n_members, self._samples = len(recipe.VIEWS) * len(self.graphs), samples
         # Single precision halves a large vote's time and memory, and ranks neighbours as well.
         self._dtype, self._seed = np.float32 if self._is_large else samples.dtype, seed
         max_components = max(recipe.MAX_COMPONENTS, 4 * k) if self._is_large else None
@@ -39,15 +41,18 @@ class Ensemble:
     def edges(self, views: Sequence[View], k: int) -> dict[View, Edges]:
         solver = replace(recipe.SOLVER, solver="local" if self._is_large else "full")
         keys = [(view, view.per_cluster * k) for view in views if view.basis in self._bases]
+        widest = max(graph.n_neighbors for graph in self.graphs)
         missing = [key for key in keys if key not in self._solved]
         self._solved |= self._attempt(
-            lambda key: Edges.of(self._projected(key[0], k)[1], solver), missing, "Solving views"
+            lambda key: Edges.of(self._projected(key[0], k)[1], solver, widest),
+            missing,
+            "Solving views",
         )
         return {key[0]: self._solved[key] for key in keys if key in self._solved}
 
     def member_labels(self, k: int) -> dict[tuple[View, Graph], MemberLabels]:
         edges = self.edges(recipe.VIEWS, k)
-        members = [(view, graph) for view in edges for graph in recipe.GRAPHS]
+        members = [(view, graph) for view in edges for graph in self.graphs]
 
         def of_member(member: tuple[View, Graph]) -> MemberLabels:
             return cut_member(
@@ -58,23 +63,16 @@ class Ensemble:
         with threadpool_limits(None if self._is_large else 1):
             return self._attempt(of_member, members, "Members vote")
 
-    def estimate(self, bounds: ClusterRange) -> int:
-        """k, from the gap in the mean spectrum of the views that do not depend on it."""
-        edges = self.edges([view for view in recipe.VIEWS if not view.per_cluster], 0)
-
-        def spectrum(view: View) -> Array:
-            A = edges[view].graph(recipe.GRAPHS[0])
-            return laplacian_spectrum(
-                A, min(bounds.maximum, A.shape[0] // 2) + 1, recipe.EIGENVECTOR_TOL
-            ).values
-
-        spectra = self._attempt(spectrum, [*edges], "Estimating k").values()
-        maximum = min(bounds.maximum, min(map(len, spectra), default=0) - 1)
-        if maximum <= bounds.minimum:
-            return bounds.minimum
-        return count_at_gap(
-            np.mean([s[: maximum + 1] for s in spectra], axis=0), bounds.minimum, maximum
-        )
+    def estimate(self, bounds: ClusterRange) -> Estimate:
+        """From the graphs of the views that do not depend on k."""
+        views = self.edges([view for view in recipe.VIEWS if not view.per_cluster], 0)
+        graphs = {(v, graph): views[v].over_all(graph) for v in views for graph in self.graphs}
+        for_jump = [
+            graphs[key]
+            for key in product(recipe.VIEWS_FOR_JUMP, recipe.GRAPHS_FOR_JUMP)
+            if key in graphs
+        ]
+        return estimate(self._samples, for_jump, [*graphs.values()], bounds, self._seed)
 
     def assigner(self, k: int, labels: Array) -> AssignerInView:
         """A vote of neighbours, in the view whose neighbours agree best with the labels."""
@@ -83,13 +81,16 @@ class Ensemble:
             max(edges, key=lambda view: edges[view].purity(labels)), k
         )
         return AssignerInView(
-            projection, recipe.SOLVER.fit_assigner(seen.unit.astype(self._dtype), labels)
+            projection,
+            recipe.SOLVER.fit_assigner(seen.unit.astype(self._dtype), labels, seen.search),
         )
 
     def _projected(self, view: View, k: int) -> tuple[Projection, Samples]:
         axes, coordinates = self._bases[view.basis]
         projection = Projection.of(view, axes, k)
-        return projection, Samples(projection.apply(coordinates), self._dtype)
+        return projection, Samples(
+            projection.apply(coordinates), self._dtype, self._samples.search, near_copies=False
+        )
 
     def _attempt(self, work: Callable[[Any], Any], items: list[Any], label: str) -> dict[Any, Any]:
         """The result for each item that has one, computed on all cores."""

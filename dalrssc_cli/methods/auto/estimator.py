@@ -8,19 +8,19 @@ from threadpoolctl import threadpool_limits
 from dalrssc_cli.core.cluster_range import cluster_count
 from dalrssc_cli.core.numerics.arrays import Matrix
 from dalrssc_cli.methods.auto.method import AutoMethod
-from dalrssc_cli.methods.auto.recipe import N_MEMBERS
 from dalrssc_cli.methods.estimator import Clusterer
 
 
 class AutoLRSSC(Clusterer):
     """Subspace clustering with nothing to tune: 56 settings cluster the samples, and vote.
 
-    It fits every sample. Above 1,500 it takes the local solver. That and float32 input are solved
-    in single precision, and everything else in double.
+    It fits every sample. Above 1,500 it takes the local solver and 24 settings. That and float32
+    input are solved in single precision, and everything else in double.
 
     Args:
-        n_clusters: k. None estimates it from the members' eigengap.
+        n_clusters: k. None estimates it.
         min_clusters, max_clusters: The bounds of that estimate. None means 2 and 50.
+        search: "exact", "approximate", or "auto", which is exact up to 20,000 samples.
         n_jobs: Threads. None or -1 means as many as BLAS has. The labels do not depend on it.
         random_state: Seeds k-means, and the samples that large fits learn their views from.
 
@@ -48,12 +48,14 @@ class AutoLRSSC(Clusterer):
         *,
         min_clusters: int | None = None,
         max_clusters: int | None = None,
+        search: str = "auto",
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.n_clusters = n_clusters
         self.min_clusters = min_clusters
         self.max_clusters = max_clusters
+        self.search = search
         self.n_jobs = n_jobs
         self.random_state = random_state
 
@@ -63,6 +65,5 @@ class AutoLRSSC(Clusterer):
         with threadpool_limits(None if self.n_jobs == -1 else self._count("n_jobs")):
             found = self._fit(X, k, AutoMethod())[0]
         self.confidence_, self.n_members_ = found.confidence, found.members
-        needs_vote = found.members or not np.all(found.confidence)  # k = 1 and k = N need none
-        self.n_failed_ = N_MEMBERS - found.members if needs_vote else 0
+        self.n_failed_ = found.failed_members
         return self

@@ -16,8 +16,6 @@ from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.methods.auto import recipe
 from dalrssc_cli.methods.lrssc.method import LRSSCMethod
 
-_WIDEST = max(graph.n_neighbors for graph in recipe.GRAPHS)
-
 
 @dataclass(frozen=True)
 class Edges:
@@ -27,19 +25,19 @@ class Edges:
     representative: Array  # (N,), each sample's place among them
 
     @classmethod
-    def of(cls, samples: Samples, solver: LRSSCMethod) -> "Edges":
+    def of(cls, samples: Samples, solver: LRSSCMethod, widest: int) -> "Edges":
         C = solver.represent(samples, k=0).C
-        cosines = samples.with_isolated(as_columns(*samples.neighbors(_WIDEST)))
+        cosines = samples.with_isolated(as_columns(*samples.neighbors(widest)))
         kinds = {"coefficients": C, "positive": C * (C > 0), "cosines": cosines}
-        kept = {name: sparse.csc_array(strongest(M, _WIDEST).T) for name, M in kinds.items()}
+        kept = {name: sparse.csc_array(strongest(M, widest).T) for name, M in kinds.items()}
         return cls({name: M.astype(C.dtype) for name, M in kept.items()}, samples.representative)
 
     def graph(self, graph: recipe.Graph) -> Matrix:
         return sparse.csr_array(affinity(self.kinds[graph.edges], graph.n_neighbors))
 
-    def overview(self) -> Matrix:
-        """The first graph as N × N, to draw. Copies get no edges."""
-        A, first = self.graph(recipe.GRAPHS[0]).tocoo(), np.unique(self.representative, True)[1]
+    def over_all(self, graph: recipe.Graph) -> Matrix:
+        """The graph as N × N. Copies get no edges."""
+        A, first = self.graph(graph).tocoo(), np.unique(self.representative, True)[1]
         return sparse.csr_array(
             (A.data, (first[A.row], first[A.col])), (len(self.representative),) * 2
         )

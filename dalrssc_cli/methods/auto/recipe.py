@@ -41,7 +41,7 @@ VIEWS = (
     View(Basis(unit=False, affine=True), 0.6),
 )
 GRAPHS = (
-    Graph("positive", 10),  # the first also estimates k
+    Graph("positive", 10),  # the first is also drawn by --plot
     Graph("positive", 5),
     Graph("coefficients", 5),
     Graph("coefficients", 10),
@@ -49,12 +49,17 @@ GRAPHS = (
     Graph("cosines", 5),
     Graph("cosines", 10),
 )
-N_MEMBERS = len(VIEWS) * len(GRAPHS)
+# With the local solver, wide graphs link large classes through their most typical samples.
+GRAPHS_IF_LARGE = Graph("positive", 5), Graph("coefficients", 5), Graph("cosines", 5)
+# Without k, the eigenvalues of these are searched for a jump.
+VIEWS_FOR_JUMP, GRAPHS_FOR_JUMP = (VIEWS[0], VIEWS[-1]), GRAPHS[2:4]
 
 # h as in `LRSSC()`. Later iterations move about a thousandth of a graph's weight.
 SOLVER = LRSSCMethod(max_iter=5, assignment="neighbors")
 EIGENVECTOR_TOL = 2e-3
 EXTRA_EIGENVECTORS = (0, 2, 4)
-EXTRA_CLUSTERS, FINE_WEIGHT = 4, 0.75  # of a member's second, finer cut
+EXTRA_CLUSTERS, FINE_WEIGHT = 4, 0.5  # of a member's second, finer cut
+CUT_POWER = 2  # a member's weight falls with this power of its normalised cut
+MIN_UNEVENNESS = 1.1  # by which the entropy of the sizes must fall, for average linkage to count
 MAX_FOR_FULL_SOLVER = 1500
 MAX_COMPONENTS = 300  # with the local solver

@@ -24,9 +24,10 @@ class LRSSC(Clusterer):
     precision, and everything else in double.
 
     Args:
-        n_clusters: k. None estimates it from the Laplacian's eigengap.
+        n_clusters: k. None estimates it.
         penalty: Applied to C's entries and singular values. None means `Exponential()`.
         {settings}
+        search: "exact", "approximate", or "auto", which is exact up to 20,000 samples.
         max_fit_samples: With more samples, fit on a random subset of this size and assign the
             rest. None fits on all, in O(N²) memory and O(N³) time. The local solver fits all.
         random_state: Seeds k-means and the subset.
@@ -39,6 +40,7 @@ class LRSSC(Clusterer):
         affinity_matrix_: n × n, the graph that was cut. With the local solver, n = N and both
             matrices are SciPy sparse arrays.
         n_iter_: The number of ADMM iterations.
+        search_recall_: The share of true neighbours found, on a sample; 1 if the search was exact.
 
     References:
         I. Kopriva, "Data-Adaptive Low-Rank Sparse Subspace Clustering", arXiv:2502.10106, 2025.
@@ -73,6 +75,7 @@ class LRSSC(Clusterer):
         normalize_j: bool = DEFAULTS.normalize_j,
         stopping: str = DEFAULTS.stopping,
         kmeans_init: str = DEFAULTS.kmeans_init,
+        search: str = "auto",
         max_fit_samples: int | None = MAX_FIT_SAMPLES.default,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
@@ -93,6 +96,7 @@ class LRSSC(Clusterer):
         self.normalize_j = normalize_j
         self.stopping = stopping
         self.kmeans_init = kmeans_init
+        self.search = search
         self.max_fit_samples = max_fit_samples
         self.random_state = random_state
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.graphs.affinity import affinity
 from dalrssc_cli.core.graphs.cut import Cut
 from dalrssc_cli.core.numerics.arrays import Matrix
@@ -28,7 +27,7 @@ class LRSSCMethod(LRSSCParameters, GraphMethod):
     name = "lrssc"
     source = "Kopriva, arXiv:2502.10106, 2025"
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
+    def solve(self, samples: Samples, k: int) -> Solution:
         penalty = make_penalty(self)
         if self.solver == "local":
             others = samples.neighbors(self.n_candidates - 1)[0]

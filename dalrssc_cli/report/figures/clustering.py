@@ -20,8 +20,8 @@ _PICTURES, _SIDE, _MARGIN = 8, 96, 4
 _MAX_CLUSTERS = 60
 
 
-def clustering_figure(dataset: Dataset, found: Clustering, fitted: Array) -> Figure:
-    sizes = np.bincount(found.labels)
+def clustering_figure(dataset: Dataset, found: Clustering) -> Figure:
+    sizes = np.bincount(found.labels[found.labels >= 0])
     shown = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_CLUSTERS])
     rows = math.ceil(len(shown) / 2) if dataset.photos or dataset.image_shape else 0
     heights = [_GRAPH_HEIGHT, 0.4 + _ROW_HEIGHT * rows] if rows else [_GRAPH_HEIGHT]
@@ -34,9 +34,11 @@ def clustering_figure(dataset: Dataset, found: Clustering, fitted: Array) -> Fig
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     else:
         left, right = parts[0].subplots(1, 2)
-        draw_affinity(left, found.affinity, found.labels[fitted])
+        draw_affinity(left, found.affinity, found.labels[found.fitted])
         left.set_title("Affinity, sorted by cluster")
-        _draw_spectrum(right, found.affinity, len(sizes))
+        _draw_spectrum(
+            right, found.affinity, len(sizes), found.estimate.runners_up if found.estimate else ()
+        )
     if rows:
         which = "each cluster" if len(shown) == len(sizes) else f"the {len(shown)} largest clusters"
         parts[1].suptitle(f"Images drawn at random from {which}")
@@ -50,15 +52,17 @@ def clustering_figure(dataset: Dataset, found: Clustering, fitted: Array) -> Fig
     return figure
 
 
-def _draw_spectrum(panel: Any, affinity: Matrix, k: int) -> None:
-    count = max(2 * k, 20)
+def _draw_spectrum(panel: Any, affinity: Matrix, k: int, runners_up: tuple[int, ...]) -> None:
+    count = max(2 * k, 20, *(other + 3 for other in runners_up))
     values = laplacian_spectrum(affinity, count).values[:count] if affinity.sum() else np.empty(0)
     panel.plot(np.arange(1, len(values) + 1), values, "o", markersize=4, color=COLOURS[0])
     panel.axvline(k + 0.5, color=COLOURS[4], linestyle="--", label=f"k = {k}")
+    for other in runners_up:
+        panel.axvline(other + 0.5, color="0.5", linestyle=":", label=f"runner-up: {other}")
     panel.set(title="The Laplacian's smallest eigenvalues", xlabel="Rank", ylabel="Eigenvalue")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.spines[["top", "right"]].set_visible(False)
-    panel.legend(frameon=False, loc="lower right")  # the rising eigenvalues leave that corner free
+    panel.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3)
 
 
 def _strip(dataset: Dataset, rows: Array) -> Image.Image:

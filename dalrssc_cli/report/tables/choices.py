@@ -9,9 +9,11 @@ HEADINGS = {
     "nmi": "NMI [%]",
     "ari": "ARI [%]",
     "f1": "F1 [%]",
+    "auc": "AUC [%]",
+    "k-error": "Error of k",
     "seconds": "Seconds",
 }
-LOWER_IS_BETTER = ("error", "seconds")
+LOWER_IS_BETTER = ("error", "k-error", "seconds")
 _USUAL_METRICS = {
     "partitions": ("acc", "nmi", "f1"),
     "whole": ("acc", "nmi", "f1", "ari"),

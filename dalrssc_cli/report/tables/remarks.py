@@ -81,9 +81,12 @@ def _on_settings(run: Run, shown: dict[str, str]) -> Iterator[str]:
         elif source:
             whose = f" of {', '.join(labels)}" if len(labels) < len(shown) else ""
             yield f"The settings{whose} were chosen on {source}."
+    by_values: dict[str, list[str]] = {}
     for row in (row for row in shown if row in record.overrides):
         values = ", ".join(f"{key} = {record.methods[row][key]}" for key in record.overrides[row])
-        yield f"{shown[row]} was given {values.replace(PREFIX, '')}."
+        by_values.setdefault(values.replace(PREFIX, ""), []).append(shown[row])
+    for values, labels in by_values.items():
+        yield f"{', '.join(labels)} ran with {values}."
     if _is_untuned(run):
         yield f"The settings were not tuned on {record.dataset}, which may favour some rows."
 

@@ -11,10 +11,11 @@ from dalrssc_cli.experiment import significance
 from dalrssc_cli.experiment.metrics import PAPER_METRICS
 from dalrssc_cli.experiment.run_file import Run
 from dalrssc_cli.protocols.protocol import EVERY_ROW
-from dalrssc_cli.report.tables.choices import LOWER_IS_BETTER, Choices
+from dalrssc_cli.report.tables.choices import HEADINGS, LOWER_IS_BETTER, Choices
 
 CELL_KEYS = ["dataset", "method", "split", "metric"]
 EVERY_GROUP = "all"
+_OF_THE_FIT = "auc", "k-error", "seconds"  # these have no out-of-sample value
 
 
 def in_order(runs: list[Run]) -> list[Run]:
@@ -67,15 +68,13 @@ def score_columns(
 ) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Each metric and split with its scores in percent: problems × methods, NaN if not stored."""
     scores = pd.DataFrame([vars(s) for s in run.scores if group in (EVERY_GROUP, s.group)])
-    scores["error"] = 1 - scores.acc
+    scores["error"], scores["k-error"] = 1 - scores.acc, scores.k_error
     for metric in metrics:
         for split, rows in scores.groupby("split"):
             wide = rows.pivot(index="partition", columns="method", values=metric).astype(float)
             wide = wide.reindex(columns=rows_of(run))
-            if metric != "seconds":
-                yield metric, str(split), 100 * wide
-            elif split == "in":  # one time covers the fit and the assignment
-                yield metric, split, wide
+            if split == "in" or metric not in _OF_THE_FIT:
+                yield metric, str(split), 100 * wide if "%" in HEADINGS[metric] else wide
 
 
 def groups_of(run: Run) -> list[str]:

@@ -21,11 +21,13 @@ from dalrssc_cli.datasets.readers.options import ReadOptions
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import is_packed, open_unpacked
 
+_MAX_LOADED = 2**26  # bytes
+
 
 def npy_variables(path: Path, options: ReadOptions) -> Variables:
     with open_unpacked(path) as file:
         size = None if is_packed(path) else path.stat().st_size
-        return {SOLE_ARRAY: _read_array(file, "it", size)}
+        return {SOLE_ARRAY: _read_array(file, "it", size, path if size else None)}
 
 
 def npz_variables(path: Path, options: ReadOptions) -> Variables:
@@ -62,7 +64,10 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     return shape, dtype
 
 
-def _read_array(file: IO[bytes], subject: str, size: int | None) -> NDArray[Any]:
+def _read_array(
+    file: IO[bytes], subject: str, size: int | None, path: Path | None = None
+) -> NDArray[Any]:
+    """A large array is mapped if it has a plain file of its own, at `path`."""
     shape, dtype = _read_header(file)
     if dtype.hasobject:
         raise UserError(
@@ -70,5 +75,7 @@ def _read_array(file: IO[bytes], subject: str, size: int | None) -> NDArray[Any]
             "Save it again after .astype(float), or .astype(str) for text."
         )
     check_claimed_size(subject, shape, dtype.itemsize, size and size - file.tell())
+    if path and math.prod(shape) * dtype.itemsize > _MAX_LOADED:
+        return np.asarray(np.load(path, mmap_mode="c"))  # changes never reach the file
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from dalrssc_cli.core.cluster_range import ClusterCount
+from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.graphs.affinity import by_mass
+from dalrssc_cli.core.graphs.counting import Estimate
 from dalrssc_cli.core.numerics.arrays import (
     Array,
     Matrix,
@@ -25,8 +26,8 @@ from dalrssc_cli.core.numerics.parallel import counting
 from dalrssc_cli.core.numerics.ridge import RidgeProjection, weighted_ridge
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.methods.baselines.standard import DenseMethod, StandardEstimator
 from dalrssc_cli.methods.parameter import Stage, parameter
-from dalrssc_cli.methods.standard import DenseMethod, StandardEstimator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,11 +56,16 @@ class SSCMethod(DenseMethod):
         grid=(0.7, 0.9, 1.0),
     )
 
-    def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
-        is_affine = self.affine and not self.normalize
-        return super().fit(samples.as_points if is_affine else samples, k, seed)
+    def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
+        return super().fit(self._as_meant(samples), k, seed)
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
+    def estimate_k(self, samples: Samples, bounds: ClusterRange, seed: int) -> Estimate:
+        return super().estimate_k(self._as_meant(samples), bounds, seed)
+
+    def _as_meant(self, samples: Samples) -> Samples:
+        return samples.as_points if self.affine and not self.normalize else samples
+
+    def solve(self, samples: Samples, k: int) -> Solution:
         X = (samples.solvable if self.normalize else samples.solvable_as_given).T
         X = X / (abs(X).max() or 1)  # the result does not depend on the scale
         error_scale = abs(X).sum(axis=0).max() / self.alpha if self.sparse_errors else 0

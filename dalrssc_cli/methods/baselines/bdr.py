@@ -9,10 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from dalrssc_cli.core.cluster_range import ClusterCount, ClusterRange
-from dalrssc_cli.core.clustering import Clustering
-from dalrssc_cli.core.graphs.affinity import affinity, by_mass
-from dalrssc_cli.core.graphs.cut import estimate_n_clusters
+from dalrssc_cli.core.graphs.affinity import by_mass
 from dalrssc_cli.core.numerics.arrays import (
     Array,
     Matrix,
@@ -25,9 +22,8 @@ from dalrssc_cli.core.numerics.ridge import RidgeProjection
 from dalrssc_cli.core.numerics.tracking import LowestEigenvectors
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
-from dalrssc_cli.methods.lsr import ridge_coefficients
+from dalrssc_cli.methods.baselines.standard import DenseMethod, StandardEstimator
 from dalrssc_cli.methods.parameter import Stage, parameter
-from dalrssc_cli.methods.standard import DenseMethod, StandardEstimator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +33,7 @@ class BDRMethod(DenseMethod):
     name = "bdr"
     title = "BDR"
     source = "Lu, Feng, Lin, Mei and Yan, IEEE TPAMI 41(2), 2019"
+    solver_needs_k = True
     advice = "lower block_weight, or raise keep_mass"
 
     coupling: float = parameter(50.0, "λ, which ties Z to B.", grid=(1.0, 10.0, 50.0))
@@ -52,14 +49,7 @@ class BDRMethod(DenseMethod):
         grid=(0.4, 0.7, 1.0),
     )
 
-    def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
-        if isinstance(k, ClusterRange):  # the solver needs k, so it comes from LSR's graph
-            C = ridge_coefficients(samples.solvable, 1)
-            k = estimate_n_clusters(affinity(C, 10), k)
-        return super().fit(samples, k, seed)
-
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
-        assert isinstance(k, int)
+    def solve(self, samples: Samples, k: int) -> Solution:
         X, dtype = self.points(samples), samples.dtype
         size, P = X.shape[0], RidgeProjection(X, self.coupling, dtype)
         Z, B, next_Z, next_B, work = np.zeros((5, size, size), dtype)

@@ -6,7 +6,6 @@ from sklearn.cluster import KMeans
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.numerics.arrays import unit_rows
 from dalrssc_cli.core.samples import Samples
@@ -28,7 +27,7 @@ class KMeansMethod(Method):
     def bytes_per_sample(self, n_samples: int, n_features: int, itemsize: int) -> int:
         return 1000
 
-    def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
+    def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
         model = KMeans(k, n_init=10, random_state=seed).fit(samples.unit)
         assigner = make_pipeline(FunctionTransformer(unit_rows), model)
         return Clustering(model.labels_, assigner, iterations=model.n_iter_)

@@ -2,15 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from dalrssc_cli.core.cluster_range import ClusterCount
-from dalrssc_cli.core.numerics.arrays import Array, Matrix, diagonal
-from dalrssc_cli.core.numerics.ridge import RidgeProjection
+from dalrssc_cli.core.numerics.ridge import ridge_coefficients
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.methods.baselines.standard import DenseMethod, StandardEstimator
 from dalrssc_cli.methods.parameter import parameter
-from dalrssc_cli.methods.standard import DenseMethod, StandardEstimator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,16 +23,8 @@ class LSRMethod(DenseMethod):
         0.3, "λ, the ridge weight.", grid=(0.001, 0.005, 0.03, 0.1, 0.4, 1.0, 10.0)
     )
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
+    def solve(self, samples: Samples, k: int) -> Solution:
         return Solution(ridge_coefficients(self.points(samples), self.ridge).astype(samples.dtype))
-
-
-def ridge_coefficients(X: Matrix, ridge: float) -> Array:
-    """C (N × N) for the rows of X, in the closed form of the paper's Theorem 6."""
-    P = RidgeProjection(X, ridge, np.float64).complement()
-    C = P / -np.maximum(diagonal(P), np.finfo(float).eps * diagonal(P).max())
-    diagonal(C)[:] = 0
-    return C
 
 
 class LSR(StandardEstimator, method=LSRMethod):

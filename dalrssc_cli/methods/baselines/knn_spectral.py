@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from sklearn.cluster import SpectralClustering
 
-from dalrssc_cli.core.cluster_range import ClusterCount
-from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.clustering import Clustering, with_copies
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.methods.method import AssigningMethod
 from dalrssc_cli.methods.parameter import Stage, parameter
@@ -26,10 +26,14 @@ class KnnSpectralMethod(AssigningMethod):
         0, "A sample's edges; 0 means 10.", Stage.CUT, minimum=0, grid=(3, 4, 6, 10, 15, 25)
     )
 
-    def fit(self, samples: Samples, k: ClusterCount, seed: int) -> Clustering:
-        count = min(self.n_neighbors or _SKLEARN_NEIGHBORS, samples.unit.shape[0])
+    def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
+        has_enough = len(samples.distinct) > k  # copies would use up each other's neighbours
+        unit = samples.rows(samples.distinct) if has_enough else samples.unit
+        count = min(self.n_neighbors or _SKLEARN_NEIGHBORS, unit.shape[0])
         model = SpectralClustering(
             k, affinity="nearest_neighbors", n_neighbors=count, random_state=seed
         )
-        labels = np.unique(model.fit_predict(samples.unit), return_inverse=True)[1]
-        return Clustering(labels, self.fit_assigner(samples.unit, labels), model.affinity_matrix_)
+        labels = np.unique(model.fit_predict(unit), return_inverse=True)[1]
+        assigner = self.fit_assigner(unit, labels, samples.search)
+        found = Clustering(labels, assigner, sparse.csr_array(model.affinity_matrix_))
+        return with_copies(samples, found) if has_enough else found

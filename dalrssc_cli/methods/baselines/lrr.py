@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.graphs.affinity import magnitudes
 from dalrssc_cli.core.numerics.arrays import (
     Array,
@@ -21,8 +20,8 @@ from dalrssc_cli.core.numerics.linalg import SymmetricEigen, row_space, threshol
 from dalrssc_cli.core.numerics.parallel import counting
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.methods.baselines.standard import DenseMethod, StandardEstimator
 from dalrssc_cli.methods.parameter import parameter
-from dalrssc_cli.methods.standard import DenseMethod, StandardEstimator
 
 _FIRST_MU, _GROWTH, _MAX_MU = 1e-6, 1.1, 1e10
 _RANK_CUT = 1e-4  # of C's largest singular value
@@ -46,7 +45,7 @@ class LRRMethod(DenseMethod):
     tol: float = parameter(1e-8, "Stop when no constraint is violated by so much.")
     max_iter: int = parameter(1000, "The iteration cap.", minimum=1)
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
+    def solve(self, samples: Samples, k: int) -> Solution:
         """Always in double precision, which the tolerance needs."""
         points = self.points(samples)
         sigma, V = row_space(points)

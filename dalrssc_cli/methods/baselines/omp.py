@@ -1,20 +1,20 @@
 """SSC by orthogonal matching pursuit, Algorithms 1 and 2 of the paper, for many samples at once."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.numerics.arrays import Array
-from dalrssc_cli.core.numerics.inner_products import InnerProducts
+from dalrssc_cli.core.numerics.inner_products import Dictionaries, solve_in_strips
 from dalrssc_cli.core.numerics.neighbors import as_columns
-from dalrssc_cli.core.numerics.parallel import map_blocks
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.methods.baselines.standard import SparseMethod, StandardEstimator
 from dalrssc_cli.methods.parameter import parameter
-from dalrssc_cli.methods.standard import SparseMethod, StandardEstimator
 
 _SMALL_RESIDUAL = 1e-6  # squared
+_CANDIDATES = 63  # with the approximate search
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,27 +33,26 @@ class OMPMethod(SparseMethod):
         grid=(2, 3, 5, 7, 10, 15),
     )
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
-        unit = samples.solvable
-        products = InnerProducts(unit, samples.dtype)
+    def solve(self, samples: Samples, k: int) -> Solution:
+        others, unit = (
+            self.candidates(samples, max(_CANDIDATES, 4 * self.n_nonzero)),
+            samples.solvable,
+        )
         # D samples express any other, whatever its subspace.
         wanted = self.n_nonzero or min(5, unit.shape[1] - 1)
         count = max(1, min(wanted, unit.shape[0] - 1, unit.shape[1]))
-        parts = map_blocks(
-            lambda rows: _pursue(products, rows, count), products.strips(2048), "Solving"
-        )
+        parts = solve_in_strips(partial(_pursue, count), unit, others, samples.dtype, height=2048)
         support, coefficients = map(np.concatenate, zip(*parts, strict=True))
         return Solution(as_columns(support, coefficients.astype(samples.dtype)), count)
 
 
-def _pursue(products: InnerProducts, strip: slice, count: int) -> tuple[Array, Array]:
+def _pursue(count: int, dictionaries: Dictionaries) -> tuple[Array, Array]:
     """The chosen samples and their coefficients, both B × count."""
-    rows = np.arange(strip.start, strip.stop)
-    support, coefficients = np.repeat(rows[:, None], count, axis=1), np.zeros((len(rows), count))
-    going = np.arange(len(rows))
+    support = np.repeat(dictionaries.own[:, None], count, axis=1)
+    coefficients, going = np.zeros(support.shape), np.arange(len(support))
     for step in range(count):
-        own, chosen = rows[going], support[going, :step]
-        fit = np.abs(products.with_residuals(own, chosen, coefficients[going, :step]))
+        own, chosen = dictionaries.own[going], support[going, :step]
+        fit = np.abs(dictionaries.with_residuals(going, chosen, coefficients[going, :step]))
         np.put_along_axis(fit, np.column_stack([own, chosen]), 0, axis=1)
         best = fit.argmax(axis=1)
         rounding = max(1e-9, 10 * np.finfo(fit.dtype).eps)
@@ -63,14 +62,14 @@ def _pursue(products: InnerProducts, strip: slice, count: int) -> tuple[Array, A
             break
         support[going, step] = best[helps]
 
-        grams = products.among(np.column_stack([rows[going], support[going, : step + 1]]))
+        grams = dictionaries.among(going, support[going, : step + 1])
         overlaps, among = grams[:, 1:, :1], grams[:, 1:, 1:] + 1e-15 * np.eye(step + 1)
         solved = np.linalg.solve(among, overlaps)
         coefficients[going, : step + 1] = solved[:, :, 0]
         going = going[1 - (solved * overlaps).sum(axis=(1, 2)) >= _SMALL_RESIDUAL]
         if not going.size:
             break
-    return support, coefficients
+    return dictionaries.rows(support), coefficients
 
 
 class OMP(StandardEstimator, method=OMPMethod):

@@ -8,17 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.graphs.affinity import symmetrized
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, unit_rows
-from dalrssc_cli.core.numerics.inner_products import InnerProducts
+from dalrssc_cli.core.numerics.inner_products import Dictionaries, solve_in_strips
 from dalrssc_cli.core.numerics.neighbors import as_columns, largest
-from dalrssc_cli.core.numerics.parallel import map_blocks
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.methods.baselines.standard import SparseMethod, StandardEstimator
 from dalrssc_cli.methods.parameter import parameter
-from dalrssc_cli.methods.standard import SparseMethod, StandardEstimator
 
+_CANDIDATES = 63  # with the approximate search
 _QUICK_ROUNDS = 30  # after which the remaining samples take steps that are sure to descend
 
 
@@ -41,10 +40,10 @@ class EnSCMethod(SparseMethod):
     tol: float = parameter(1e-6, "By how much, relatively, optimality may be violated.")
     max_iter: int = parameter(500, "The most times that an active set grows.", minimum=1)
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
-        products = InnerProducts(samples.solvable, samples.dtype)
-        parts = map_blocks(
-            lambda rows: self._solve_strip(products, rows), products.strips(64), "Solving"
+    def solve(self, samples: Samples, k: int) -> Solution:
+        others = self.candidates(samples, _CANDIDATES)
+        parts = solve_in_strips(
+            self._solve_strip, samples.solvable, others, samples.dtype, height=64
         )
         support, coefficients, rounds, converged = zip(*parts, strict=True)
         C = as_columns(np.concatenate(support), np.concatenate(coefficients).astype(samples.dtype))
@@ -56,26 +55,26 @@ class EnSCMethod(SparseMethod):
     def bytes_per_sample(self, n_samples: int, n_features: int, itemsize: int) -> int:
         return 4000 + 100 * min(self.n_nonzero, n_samples)
 
-    def _solve_strip(self, products: InnerProducts, strip: slice) -> tuple[Array, Array, int, bool]:
+    def _solve_strip(self, dictionaries: Dictionaries) -> tuple[Array, Array, int, bool]:
         """The samples and coefficients (B × n_nonzero) of each column, the rounds, and success."""
-        rows = np.arange(strip.start, strip.stop)
-        count = min(self.n_nonzero, products.size)
+        rows, own = np.arange(len(dictionaries.own)), dictionaries.own
+        count = min(self.n_nonzero, dictionaries.size)
         kept_support, kept = np.zeros((len(rows), count), np.intp), np.zeros((len(rows), count))
         support, c = kept_support[:, :0], kept[:, :0]
         for rounds in range(1, self.max_iter + 2):
-            fit = products.with_residuals(rows, support, c)
-            np.put_along_axis(fit, np.column_stack([rows, support]), 0, axis=1)
+            fit = dictionaries.with_residuals(rows, support, c)
+            np.put_along_axis(fit, np.column_stack([own[rows], support]), 0, axis=1)
             if rounds == 1:
                 l1 = np.abs(fit).max(axis=1, keepdims=True).astype(float) / self.gamma  # aτ
             growth = max(4, support.shape[1] // 2) if rounds <= _QUICK_ROUNDS else 1
-            entering, strength = largest(np.abs(fit), min(growth, products.size))
+            entering, strength = largest(np.abs(fit), min(growth, dictionaries.size))
             violates = strength > l1 * (1 + self.tol) + 10 * np.finfo(fit.dtype).eps
             is_open = violates.any(axis=1)
 
             done = ~is_open if rounds <= self.max_iter else np.ones(len(rows), bool)
             width = min(count, c.shape[1])  # the entries are in falling order
-            kept_support[rows[done] - strip.start, :width] = support[done, :width]
-            kept[rows[done] - strip.start, :width] = c[done, :width]
+            kept_support[rows[done], :width] = support[done, :width]
+            kept[rows[done], :width] = c[done, :width]
             if done.all():
                 break
             signs = np.hstack(
@@ -84,13 +83,13 @@ class EnSCMethod(SparseMethod):
             support, c = np.hstack([support, entering]), np.hstack([c, np.zeros(entering.shape)])
             rows, l1, support, c, signs = (each[is_open] for each in (rows, l1, support, c, signs))
 
-            grams = products.among(np.column_stack([rows, support]))
+            grams = dictionaries.among(rows, support)
             l2 = np.maximum(l1 * (1 - self.tau) / self.tau, 1e-12)
             c = _minimize(grams, l1, l2, c, signs, is_quick=rounds <= _QUICK_ROUNDS)
             order = np.argsort(-np.abs(c), axis=1)[:, : np.count_nonzero(c, axis=1).max()]
             c = np.take_along_axis(c, order, axis=1)
-            support = np.where(c != 0, np.take_along_axis(support, order, axis=1), rows[:, None])
-        return kept_support, kept, min(rounds, self.max_iter), not is_open.any()
+            support = np.where(c != 0, np.take_along_axis(support, order, axis=1), own[rows, None])
+        return dictionaries.rows(kept_support), kept, min(rounds, self.max_iter), not is_open.any()
 
 
 def _minimize(grams: Array, l1: Array, l2: Array, c: Array, signs: Array, is_quick: bool) -> Array:

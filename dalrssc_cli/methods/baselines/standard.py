@@ -11,12 +11,12 @@ from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.diagnostics import warn
 from dalrssc_cli.core.graphs.affinity import symmetrized
 from dalrssc_cli.core.graphs.cut import Cut
-from dalrssc_cli.core.numerics.arrays import Matrix, squared_norms
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, squared_norms
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.methods.estimator import Clusterer
 from dalrssc_cli.methods.graph_method import GraphMethod
 from dalrssc_cli.methods.parameter import parameter
-from dalrssc_cli.methods.settings import MAX_FIT_SAMPLES
+from dalrssc_cli.methods.settings import MAX_FIT_SAMPLES, SEARCH
 
 _SAFE_RANGE = {np.float32: 1e8, np.float64: 1e70}  # of values whose fourth powers are finite
 
@@ -51,6 +51,11 @@ class SparseMethod(StandardMethod):
 
     def bytes_per_sample(self, n_samples: int, n_features: int, itemsize: int) -> int:
         return 6000
+
+    def candidates(self, samples: Samples, count: int) -> Array | None:
+        """With the approximate search, a sample is expressed by so many similar ones alone."""
+        is_local = samples.search.is_approximate(samples.unit.shape[0])
+        return samples.neighbors(count)[0] if is_local else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +95,8 @@ class StandardEstimator(Clusterer):
         if "normalize" in defaults:  # in Python, samples are taken as the papers take them
             defaults["normalize"] = False
         limit = None if method().fits_every_sample else MAX_FIT_SAMPLES.default
+        if method().fits_every_sample:
+            defaults["search"] = "auto"
         defaults |= {"max_fit_samples": limit, "random_state": 0}
         cls._method_class = method
         cls.__init__ = _constructor(defaults)  # type: ignore[method-assign]
@@ -145,6 +152,11 @@ def _shared_help(method: type[StandardMethod]) -> str:
         f"    affinity_matrix_: n × n and {kind}, the graph that was cut.",
         "    n_iter_: The solver's steps.",
     ]
+    if kind == "sparse":
+        lines.insert(2, f"    search: {SEARCH.help}")
+        lines.append(
+            "    search_recall_: The share of true neighbours found, on a sample; 1 if exact."
+        )
     if method.has_representation:
         lines.append(f"    representation_: n × n and {kind}. Column j expresses fitted sample j.")
     lines += ["", "References:", f"    {method.source}."]

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.graphs.affinity import magnitudes, rows_to_peak_one, strongest
 from dalrssc_cli.core.numerics.arrays import Matrix
+from dalrssc_cli.core.numerics.ridge import ridge_coefficients
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
-from dalrssc_cli.methods.lsr import ridge_coefficients
+from dalrssc_cli.methods.baselines.standard import DenseMethod, StandardEstimator
 from dalrssc_cli.methods.parameter import Stage, parameter
-from dalrssc_cli.methods.standard import DenseMethod, StandardEstimator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +27,7 @@ class L2GraphMethod(DenseMethod):
         7, "The edges that a sample keeps.", Stage.CUT, minimum=1, grid=(3, 5, 7, 10, 14)
     )
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
+    def solve(self, samples: Samples, k: int) -> Solution:
         return Solution(ridge_coefficients(self.points(samples), self.ridge).astype(samples.dtype))
 
     def graph(self, C: Matrix) -> Matrix:

@@ -8,14 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.numerics.arrays import Array, diagonal, largest_magnitude, normalize_columns
 from dalrssc_cli.core.numerics.linalg import GramSpectrum, threshold_singular_values
 from dalrssc_cli.core.numerics.parallel import counting
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.methods.baselines.standard import DenseMethod, StandardEstimator
 from dalrssc_cli.methods.parameter import parameter
-from dalrssc_cli.methods.standard import DenseMethod, StandardEstimator
 
 _FIRST_MU1, _GROWTH, _MAX_MU = 0.1, 3, 1e6
 
@@ -43,7 +42,7 @@ class GMCMethod(DenseMethod):
     tol: float = parameter(1e-4, "Stop when J is so close to C₁, C₂ and the previous J.")
     max_iter: int = parameter(100, "The iteration cap.", minimum=1)
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
+    def solve(self, samples: Samples, k: int) -> Solution:
         X = self.points(samples)
         gram = samples.gram if self.normalize else GramSpectrum.of(X, samples.dtype)
         lam, mu1, mu2 = self.mu2 / (1 + self.alpha), _FIRST_MU1, self.mu2

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.numerics.neighbors import as_columns
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.methods.baselines.standard import SparseMethod, StandardEstimator
 from dalrssc_cli.methods.parameter import parameter
-from dalrssc_cli.methods.standard import SparseMethod, StandardEstimator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +25,7 @@ class TSCMethod(SparseMethod):
         5, "q, a sample's edges.", minimum=1, grid=(3, 4, 5, 7, 10, 15, 25)
     )
 
-    def solve(self, samples: Samples, k: ClusterCount) -> Solution:
+    def solve(self, samples: Samples, k: int) -> Solution:
         rows, cosines = samples.neighbors(self.n_neighbors)
         weights = np.exp(-2 * np.arccos(np.minimum(cosines, 1)))
         weights[cosines < 100 * np.finfo(cosines.dtype).eps] = 0  # orthogonal samples share nothing

@@ -1,0 +1,138 @@
+"""Approximate search by |cosine|. The samples are sorted into cells, and a query probes a few.
+
+A cell holds the samples nearest to one line through the origin, so x and −x share it. The usual
+indexes rank by the signed cosine, and would miss the half of a subspace around −x.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense, unit_rows
+from dalrssc_cli.core.numerics.neighbors import largest, transposed
+from dalrssc_cli.core.numerics.parallel import blocks, map_blocks, progress
+
+_SAMPLES_A_LINE, _ROUNDS = 30, 6  # of the k-means that places the lines
+_MAX_LINE_ENTRIES = 2**25
+_QUERIES_A_CELL, _STRIP_ENTRIES = 32, 2**19  # in a task; and of a product, to stay in the cache
+_ROOM = 3  # a query's list of candidates is so many times as long as the wanted one
+
+
+class Cells:
+    """About √N cells over `unit` (N × D), each with at least `min_size` samples."""
+
+    def __init__(self, unit: Matrix, min_size: int) -> None:
+        self._unit = unit
+        with progress("Sorting the samples into cells", None):
+            lines = _learn_lines(unit)
+            cell = _nearest_line(unit, lines)
+            sizes = np.bincount(cell, minlength=len(lines))
+            is_kept = sizes >= min(min_size, sizes.max())
+            self._lines, moved = lines[is_kept], np.flatnonzero(~is_kept[cell])
+            self.cell = is_kept.cumsum()[cell] - 1
+            if moved.size:
+                self.cell[moved] = _nearest_line(unit[moved], self._lines)
+        self.sizes = np.bincount(self.cell, minlength=len(self._lines))
+        self._members = np.split(np.argsort(self.cell, kind="stable"), self.sizes.cumsum()[:-1])
+
+    def probe_order(self, queries: Matrix, n_probes: int) -> Array:
+        """M × n_probes: each query's nearest cells, the nearest first."""
+        parts = (queries[rows] @ self._lines.T for rows in blocks(queries.shape[0], 512))
+        return np.concatenate([largest(np.abs(part), n_probes)[0] for part in parts])
+
+    def search(self, queries: Matrix, count: int, n_probes: int, label: str) -> tuple[Array, Array]:
+        """As `most_similar`, among the samples in each query's `n_probes` nearest cells."""
+        size = queries.shape[0]
+        rows, cosines = np.empty((size, count), np.int32), np.empty((size, count), np.float32)
+        # Queries of one cell probe much the same others, which makes the products large.
+        home = self.cell if queries is self._unit else _nearest_line(queries, self._lines)
+        order = np.argsort(home, kind="stable")
+
+        def task(some: slice) -> None:
+            which = order[some]
+            rows[which], cosines[which] = self._search(queries[which], count, n_probes)
+
+        map_blocks(task, blocks(size, max(_QUERIES_A_CELL * len(self._lines), 2048)), label)
+        return rows, cosines
+
+    def _search(self, queries: Matrix, count: int, n_probes: int) -> tuple[Array, Array]:
+        found, probes = _Candidates(queries.shape[0], count), self.probe_order(queries, n_probes)
+        # The nearest cell goes first. It sets a bar that few samples of the others pass.
+        for cells in (probes[:, :1], probes[:, 1:]):
+            order = np.argsort(cells, axis=None, kind="stable")
+            ends = np.bincount(cells.ravel(), minlength=len(self._members)).cumsum()
+            for members, asking in zip(self._members, np.split(order, ends[:-1]), strict=True):
+                if asking.size:
+                    columns = transposed(self._unit[members])
+                    for some in blocks(len(asking), max(16, _STRIP_ENTRIES // len(members))):
+                        which = asking[some] // cells.shape[1]
+                        strip = dense(queries[which] @ columns)
+                        found.offer(which, members, np.abs(strip, out=strip))
+        return found.best()
+
+
+class _Candidates:
+    """For each query, the samples that may yet be among its `count` most similar."""
+
+    def __init__(self, size: int, count: int) -> None:
+        self._count = count
+        self._rows = np.zeros((size, _ROOM * count), np.int32)
+        self._values = np.full((size, _ROOM * count), -1, np.float32)
+        self._filled, self._bar = np.zeros(size, np.intp), np.full((size, 1), -1, np.float32)
+
+    def offer(self, queries: Array, members: Array, strip: Array) -> None:
+        """`strip` has the |cosines| of these queries with these samples."""
+        if not self._filled[queries].any() and len(members) >= self._count:
+            columns, values = largest(strip, self._count)
+            self._replace(queries, members[columns], values)
+            return
+        row, column = np.divmod(np.flatnonzero(strip > self._bar[queries]), len(members))
+        counts = np.bincount(row, minlength=len(queries))
+        is_full = self._filled[queries] + counts > self._rows.shape[1]
+        if is_full.any():
+            full = queries[is_full]
+            columns, values = largest(np.hstack([self._values[full], strip[is_full]]), self._count)
+            rows = np.hstack([self._rows[full], np.tile(members.astype(np.int32), (len(full), 1))])
+            self._replace(full, np.take_along_axis(rows, columns, axis=1), values)
+            row, column, counts[is_full] = row[~is_full[row]], column[~is_full[row]], 0
+        starts = self._filled[queries] - counts.cumsum() + counts
+        places = queries[row], starts[row] + np.arange(len(row))
+        self._rows[places], self._values[places] = members[column], strip[row, column]
+        self._filled[queries] += counts
+
+    def _replace(self, queries: Array, rows: Array, values: Array) -> None:
+        self._rows[queries, : self._count], self._values[queries, : self._count] = rows, values
+        self._values[queries, self._count :] = -1
+        self._filled[queries], self._bar[queries] = self._count, values[:, -1:]
+
+    def best(self) -> tuple[Array, Array]:
+        columns, values = largest(self._values, self._count)
+        return np.take_along_axis(self._rows, columns, axis=1), values
+
+
+def _learn_lines(unit: Matrix) -> Array:
+    """k-means in which a sample may change its sign, on a seeded sample."""
+    size, width = unit.shape
+    count = max(1, min(int(size**0.5), _MAX_LINE_ENTRIES // width))
+    sample = unit[np.random.default_rng(0).permutation(size)[: _SAMPLES_A_LINE * count]]
+    lines = dense(sample[:count]).copy()
+    for _ in range(_ROUNDS):
+        nearest = _nearest_line(sample, lines)
+        places, shape = (nearest, np.arange(len(nearest))), (count, len(nearest))
+        signs = np.concatenate(
+            [
+                np.sign((sample[rows] * lines[nearest[rows]]).sum(axis=1))
+                for rows in blocks(len(nearest), max(1, _STRIP_ENTRIES // width))
+            ]
+        )
+        lines = unit_rows(dense(sparse.csr_array((signs, places), shape) @ sample), np.float32)
+    return lines
+
+
+def _nearest_line(unit: Matrix, lines: Array) -> Array:
+    columns = np.ascontiguousarray(lines.T)
+
+    def nearest(rows: slice) -> Array:
+        strip = unit[rows] @ columns
+        return np.abs(strip, out=strip).argmax(axis=1)
+
+    return np.concatenate(map_blocks(nearest, blocks(unit.shape[0], 1024)))

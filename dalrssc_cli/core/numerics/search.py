@@ -1,0 +1,75 @@
+"""The one way to a sample's most similar ones: exact, or approximate with a checked recall."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.numerics.cells import Cells
+from dalrssc_cli.core.numerics.neighbors import most_similar
+
+MAX_EXACT = 20_000  # samples, under search="auto"
+MIN_RECALL = 0.95
+_N_CHECKED, _MARGIN = 400, 0.012  # queries; the margin covers the sampling error of their recall
+_MAX_SHARE = 0.4  # of the samples; probing more costs as much as the exact search
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Search:
+    """A fit's choice of search, which also keeps the recall of each approximate one."""
+
+    kind: str = "auto"
+    recalls: list[float] = field(default_factory=list)
+
+    def is_approximate(self, size: int) -> bool:
+        return self.kind == "approximate" or (self.kind == "auto" and size > MAX_EXACT)
+
+    def others(self, unit: Matrix, count: int, label: str = "") -> tuple[Array, Array]:
+        """`Index.find` among the samples themselves, each without its own row."""
+        index = Index(unit, count + 1, self)
+        rows, cosines = index.find(index.unit, label)
+        is_own = rows == np.arange(len(rows))[:, None]
+        is_own[:, -1] |= ~is_own.any(axis=1)  # rounding can rank near copies above it
+        return rows[~is_own].reshape(len(rows), -1), cosines[~is_own].reshape(len(rows), -1)
+
+
+class Index:
+    """Finds the `count` most similar of the unit-length samples (N × D), for any queries."""
+
+    def __init__(self, unit: Matrix, count: int, search: Search) -> None:
+        self.unit, self._count, self._search = unit, min(count, unit.shape[0]), search
+        self._cells: Cells | None = None
+        self._n_probes = 0  # chosen for the first queries; 0 stands for the exact search
+        if search.is_approximate(unit.shape[0]):
+            self.unit = unit.astype(np.float32, copy=False)
+
+    def find(self, queries: Matrix, label: str = "") -> tuple[Array, Array]:
+        """For each query (M × D), the rows and their |cosines|, both M × count, the best first."""
+        queries = queries.astype(self.unit.dtype, copy=False)
+        if self._search.is_approximate(self.unit.shape[0]) and not self._cells:
+            self._cells = Cells(self.unit, self._count)
+            self._n_probes = self._choose_probes(self._cells)
+        if self._cells and self._n_probes:
+            return self._cells.search(queries, self._count, self._n_probes, label)
+        return most_similar(queries, self.unit, self._count, label)
+
+    def _choose_probes(self, cells: Cells) -> int:
+        """The fewest that find enough of some samples' true neighbours, or 0 if none save time."""
+        size = self.unit.shape[0]
+        checked = self.unit[np.random.default_rng(1).permutation(size)[:_N_CHECKED]]
+        rows, cosines = most_similar(checked, self.unit, max(self._count, 2))
+        order = cells.probe_order(checked, len(cells.sizes))
+        # A sample is sure to find itself, and an orthogonal one is no neighbour.
+        ranks = np.take_along_axis(np.argsort(order), cells.cell[rows[:, 1:]], axis=1)
+        ranks = ranks[cosines[:, 1:] > _ROUNDING]
+        recalls = (
+            np.bincount(ranks, minlength=1).cumsum() / len(ranks) if len(ranks) else np.ones(1)
+        )
+        n_probes = int(recalls.searchsorted(MIN_RECALL + _MARGIN)) + 1
+        is_quick = cells.sizes[order[:, :n_probes]].sum(axis=1).mean() <= _MAX_SHARE * size
+        if not is_quick or cells.sizes.min() < self._count:
+            self._search.recalls.append(1.0)
+            return 0
+        self._search.recalls.append(float(recalls[n_probes - 1]))
+        return n_probes

@@ -1,0 +1,1 @@
+"""Steps before any method, for imperfect data: filling gaps, and finding outliers."""

@@ -1,0 +1,155 @@
+"""How strange each sample is: four signs that it lies in no subspace with others."""
+
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.stats import rankdata
+from sklearn.base import BaseEstimator, OutlierMixin
+from sklearn.utils import Tags
+from sklearn.utils.extmath import randomized_svd
+from sklearn.utils.validation import validate_data
+
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, row_blocks, unit_rows
+from dalrssc_cli.core.numerics.inner_products import small_grams
+from dalrssc_cli.core.numerics.neighbors import as_columns
+from dalrssc_cli.core.numerics.parallel import blocks, map_blocks, single_threaded
+from dalrssc_cli.core.numerics.search import Search
+from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.methods.settings import SEARCH, Preparation
+
+_NEIGHBORS, _TELLING_NEIGHBOR = 24, 5
+_STEPS = 30  # of a random walk
+_SUSPECTS = 0.25  # the share that may not vouch for others in the second look
+_MAX_LEARNED_FROM, _MAX_COMPONENTS = 3000, 300
+
+
+class SubspaceOutliers(OutlierMixin, BaseEstimator):
+    """Finds the samples that no subspace of the others explains.
+
+    A sample is strange if random walks between similar samples rarely reach it, and if it lies far
+    from the samples that they do reach. Both are judged on the samples as they are, and half
+    whitened. The score is the mean rank of these four signs.
+
+    Args:
+        contamination: The share of samples that `fit_predict` calls outliers, at most 0.5.
+        search: "exact", "approximate", or "auto", which is exact up to 20,000 samples.
+
+    Attributes:
+        outlier_score_: (N,), from 0 to 1; higher is stranger. It ranks the samples of one fit.
+        is_outlier_: (N,), true for the strangest.
+
+    References:
+        C. You, D. Robinson and R. Vidal, "Provable Self-Representation Based Outlier Detection in
+        a Union of Subspaces", CVPR 2017, for the walk. The combination is ours.
+
+    Examples:
+        >>> import numpy as np
+        >>> from dalrssc_cli import SubspaceOutliers
+        >>> generator = np.random.default_rng(0)
+        >>> X = generator.normal(size=(50, 3)) @ generator.normal(size=(3, 20))
+        >>> X[7] = generator.normal(size=20)
+        >>> np.flatnonzero(SubspaceOutliers(0.02).fit_predict(X) == -1).tolist()
+        [7]
+    """
+
+    def __init__(self, contamination: float = 0.1, *, search: str = "auto") -> None:
+        self.contamination = contamination
+        self.search = search
+
+    def fit(self, X: Matrix, y: object = None) -> Self:
+        """Score the rows of X (N × D; an array, a DataFrame or a sparse matrix)."""
+        share = Preparation.declared()["outliers"].check("contamination", self.contamination)
+        X = validate_data(self, X, accept_sparse="csr", dtype=[np.float64, np.float32])
+        X = sparse.csr_array(X) if sparse.issparse(X) else X
+        samples = Samples(X, X.dtype.type, Search(SEARCH.check("search", self.search)))
+        self.outlier_score_ = outlier_scores(samples)
+        self.is_outlier_ = strangest(self.outlier_score_, share)
+        return self
+
+    def fit_predict(self, X: Matrix, y: object = None) -> Array:
+        """−1 for an outlier, and 1 for any other sample."""
+        return np.where(self.fit(X).is_outlier_, -1, 1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+def strangest(scores: Array, share: float) -> Array:
+    """(N,), true for that share of the samples. Ties go by the order of the rows."""
+    chosen = np.zeros(len(scores), bool)
+    chosen[np.argsort(-scores, kind="stable")[: round(share * len(scores))]] = True
+    return chosen
+
+
+def outlier_scores(samples: Samples) -> Array:
+    """(N,). Copies count as one sample, so that they cannot vouch for each other."""
+    rows, cosines = samples.neighbors(_NEIGHBORS)
+    scores = np.ones(len(samples.distinct))  # nothing explains an isolated sample
+    if len(rows) > 2:
+        unit = samples.solvable.astype(samples.dtype, copy=False)
+        signs = [
+            *_by_regression(unit, rows, cosines),
+            *_by_angles(_half_whitened(unit), samples.search),
+        ]
+        scores[~samples.isolated] = _mean_rank(*signs)
+    return scores[samples.representative]
+
+
+def _by_regression(unit: Matrix, rows: Array, cosines: Array) -> tuple[Array, Array]:
+    """Each sample is a ridge regression on its neighbours: the walk on that, and the residual."""
+    ridge = max(float(np.median(2 - 2 * cosines[:, :_TELLING_NEIGHBOR][:, -1])), 1e-6)
+
+    def regress(is_allowed: Array) -> tuple[Array, Array]:
+        def solve(some: slice) -> tuple[Array, Array]:
+            members = np.column_stack([np.arange(some.start, some.stop), rows[some]])
+            grams, allowed = small_grams(unit, members), is_allowed[rows[some], None]
+            targets, among = grams[:, 1:, :1] * allowed, grams[:, 1:, 1:] * (allowed & allowed.mT)
+            weights = np.linalg.solve(among + ridge * np.eye(rows.shape[1]), targets)
+            return weights[:, :, 0], 1 - (weights * (targets + ridge * weights)).sum(axis=(1, 2))
+
+        weights, residuals = zip(*map_blocks(solve, blocks(len(rows), 1024)), strict=True)
+        return np.concatenate(weights), np.concatenate(residuals)
+
+    weights, residuals = regress(np.ones(len(rows), bool))
+    rarity = -_visits(rows, weights**2)
+    return rarity, regress(_mean_rank(rarity, residuals) < 1 - _SUSPECTS)[1]
+
+
+def _by_angles(unit: Matrix, search: Search) -> tuple[Array, Array]:
+    """The walk to the nearest neighbours, and the angle to the fifth of those that are trusted."""
+    rows, cosines = search.others(unit, _NEIGHBORS, "Finding neighbours, half whitened")
+    rarity = -_visits(rows, np.broadcast_to(np.exp(-np.arange(rows.shape[1]) / 3), rows.shape))
+    place = min(_TELLING_NEIGHBOR, rows.shape[1]) - 1
+    is_trusted = _mean_rank(rarity, -cosines[:, place]) < 1 - _SUSPECTS
+    trusted = np.where(is_trusted[rows], cosines, cosines[:, -1:])
+    return rarity, np.sort(-trusted, axis=1)[:, place]
+
+
+def _visits(rows: Array, weights: Array) -> Array:
+    """How often walks that start everywhere reach each sample. Few edges lead to an outlier."""
+    totals = weights.sum(axis=1, keepdims=True)
+    steps = as_columns(rows, weights / np.where(totals > 0, totals, 1))
+    walkers, visits = np.ones(len(rows)), np.zeros(len(rows))
+    for _ in range(_STEPS):
+        walkers = steps @ walkers
+        visits += walkers
+    return visits
+
+
+def _half_whitened(unit: Matrix) -> Array:
+    """This weakens what all samples share, such as the light on a face."""
+    sample = unit[np.random.default_rng(0).permutation(unit.shape[0])[:_MAX_LEARNED_FROM]]
+    rank = min(_MAX_COMPONENTS, *sample.shape)
+    _, sigma, axes = single_threaded(lambda: randomized_svd(sample, rank, n_iter=2, random_state=0))
+    is_kept = sigma > 1e-5 * sigma[0]
+    projection = axes[is_kept].T / np.sqrt(sigma[is_kept])
+    return np.concatenate([unit_rows(unit[r] @ projection, unit.dtype) for r in row_blocks(unit)])
+
+
+def _mean_rank(*signs: Array) -> Array:
+    """From 0 to 1. Later signs count a little more, which breaks most ties."""
+    ranks = [(rankdata(sign) - 0.5) / len(sign) for sign in signs]
+    return np.average(ranks, axis=0, weights=1 + 1e-3 * np.arange(len(signs)) ** 2)
