@@ -11,8 +11,10 @@ from itertools import chain, zip_longest
 from pathlib import Path
 
 import numpy as np
+from sklearn.impute import KNNImputer
 
 from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.datasets.named_collections import load_collection
 
 Problems = Iterator[tuple[Array, Array]]
 
@@ -52,6 +54,19 @@ def clean_subspaces(generator: np.random.Generator) -> tuple[Array, Array]:
     return X.reshape(300, 50), np.repeat(range(5), 60)
 
 
+def short_tracks(generator: np.random.Generator) -> Problems:
+    """Every fifth Hopkins155 sequence at 12 frames, with each point seen in a run of 5 or more."""
+    for member in load_collection("hopkins155", None).members[::5]:
+        data = member.load()
+        tracks = data.X.reshape(len(data.X), -1, 2)
+        tracks = tracks[:, np.linspace(0, tracks.shape[1] - 1, 12).astype(int)]
+        for track in tracks:
+            length = generator.integers(5, 13)
+            start = generator.choice([0, 12 - length, generator.integers(13 - length)])
+            track[:start] = track[start + length :] = np.nan
+        yield tracks.reshape(len(tracks), -1), data.classes
+
+
 def _shuffled_classes(y: Array, generator: np.random.Generator) -> list[Array]:
     labels = generator.permutation(y.max() + 1)
     return [generator.permutation(np.flatnonzero(y == label)) for label in labels]
@@ -73,3 +88,10 @@ if __name__ == "__main__":
             write(output / kind.__name__, path.stem, kind(X, y, generator))
     draws = (next(gaps(*clean_subspaces(generator), generator)) for _ in range(5))
     write(output / "subspace-gaps", "subspaces", draws)
+    write(output / "track-gaps", "hopkins", short_tracks(generator))
+    for kind in ("gaps", "subspace-gaps", "track-gaps"):  # the simple alternative
+        (output / f"{kind}-knn").mkdir(exist_ok=True)
+        for path in sorted((output / kind).glob("*.npz")):
+            with np.load(path) as file:
+                X = KNNImputer(keep_empty_features=True).fit_transform(file["X"])
+                np.savez(output / f"{kind}-knn" / path.name, X=X, y=file["y"])

@@ -1,8 +1,9 @@
 """Fits of every sample: time, memory and ACC, on MNIST's scattering features and synthetic data.
 
-    python -m benchmarks.large [command] [stages] [search] [rival] [auto]
+    python -m benchmarks.large [search] [fit] [million] [stages] [auto[=CHECKOUT]]
 
-With no argument it runs all five parts, after computing the features once.
+With no argument it runs all five parts, after computing the features once. CHECKOUT is another
+commit's folder, whose --auto is timed too.
 """
 
 import sys
@@ -17,16 +18,17 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.cluster import SpectralClustering
 from sklearn.preprocessing import normalize
 
-from benchmarks.measuring import print_machine, run_dalrssc, seconds
-from dalrssc_cli import LRSSC, Whitening
-from dalrssc_cli.core.numerics.neighbors import most_similar_others
-from dalrssc_cli.core.numerics.parallel import blocks, map_blocks, showing
+from benchmarks.measuring import print_machine, run_dalrssc, seconds, subspaces, timed
+from dalrssc_cli import LRSSC, EnSC, Whitening
+from dalrssc_cli.core.numerics.parallel import showing
+from dalrssc_cli.core.numerics.search import Search
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.datasets.named import load_named
-from dalrssc_cli.experiment.metrics import METRICS
+from dalrssc_cli.experiment.metrics import accuracy
 from dalrssc_cli.methods.lrssc.estimator import KEYS
 from dalrssc_cli.methods.settings import Preparation
 from dalrssc_cli.protocols.protocol import load_protocol
@@ -45,88 +47,79 @@ def mnist(power: float = 0.5) -> tuple[Any, Any]:
     return normalize(whitening.transform(X)), data.classes
 
 
-def subspaces(size: int) -> tuple[Any, Any]:
-    """Ten noisy subspaces of dimension 8 in 100 dimensions."""
-    generator = np.random.default_rng(0)
-    y, bases = generator.integers(10, size=size), generator.normal(size=(10, 8, 100))
-    X = 0.5 * generator.normal(size=(size, 100))
-    for label, basis in enumerate(bases):
-        X[y == label] += generator.normal(size=((y == label).sum(), 8)) @ basis
-    return X, y
-
-
-def measure(name: str, data: str | tuple[Any, Any], *options: object) -> None:
+def command(
+    name: str, data: tuple[Any, Any], *options: object, checkout: str | None = None
+) -> float:
     with TemporaryDirectory() as folder:
-        if not isinstance(data, str):
-            np.savez(path := Path(folder, "data.npz"), X=data[0], y=data[1])
-            data = str(path)
-        wall, peak, notes = run_dalrssc("cluster", data, "-k", 10, *options)
+        X, y = Path(folder, "X.npy"), Path(folder, "y.npy")
+        np.save(X, data[0])
+        np.save(y, data[1])
+        arguments = "cluster", X, "--labels", y, "-k", 10, *options
+        wall, peak, notes = run_dalrssc(*arguments, checkout=checkout)
     print(f"{name}: {wall:.1f} s, {peak:.2f} GiB. {notes.splitlines()[-1]}", flush=True)
-
-
-def command() -> None:
-    mnist()
-    for seed in range(3):
-        options = "--protocol=best", "--precision=single", f"--seed={seed}"
-        measure(f"mnist-full, seed {seed}", "mnist-full", *options)
-    measure("100,000 × 100, local", subspaces(100_000), "--solver=local")
-    measure("100,000 × 100, fitted on 3,000", subspaces(100_000))
-
-
-def stages() -> None:
-    def timed(X: Any) -> Counter[str]:
-        times: Any = Counter()
-
-        @contextmanager
-        def bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
-            start = time.perf_counter()
-            yield lambda steps: None
-            times[label.split()[0]] += time.perf_counter() - start
-
-        with showing(bar):
-            times["All else"] = seconds(MODEL.fit, X) - times.total()
-        return times
-
-    for X in (mnist()[0], subspaces(100_000)[0].astype(np.float32)):
-        few, many = timed(X[-len(X) // 10 :]), timed(X)
-        for stage, short in few.items():
-            long = many[stage]
-            print(f"{len(X):,}, {stage}: {short:.2f} s and {long:.1f} s, {long / short:.1f}×")
+    return wall
 
 
 def search() -> None:
-    X = mnist()[0]
-    product = seconds(map_blocks, lambda rows: (X[rows] @ X.T).shape, blocks(len(X), 480))
-    whole = seconds(most_similar_others, X, MODEL.n_candidates - 1)
-    print(f"The search takes {whole:.1f} s, its product {product:.1f} s: {whole / product:.2f}×")
+    X, count = mnist()[0], MODEL.n_candidates - 1
+    (slow, exact), (quick, found) = (
+        timed(Search(kind).others, X, count) for kind in ("exact", "auto")
+    )
+    recall = (exact[0][:, :, None] == found[0][:, None]).any(axis=2).mean()
+    print(f"Search: {quick:.1f} s against {slow:.1f} s, {slow / quick:.1f}×; recall {recall:.3f}")
 
 
-def rival() -> None:
-    """ARPACK, scikit-learn's default, factorises the Laplacian and is far slower than these."""
+def fit() -> None:
+    """ARPACK, scikit-learn's default, factorises the Laplacian and is far slower than LOBPCG."""
     warnings.simplefilter("ignore")
-    models = {"LRSSC": MODEL} | {
-        f"SpectralClustering, {solver}": SpectralClustering(
-            10, affinity="nearest_neighbors", eigen_solver=solver, random_state=0, n_jobs=-1
-        )
-        for solver in ("lobpcg", "amg")  # amg needs pyamg
+    (X, y), first = mnist(), 0.0
+    rival: dict[str, Any] = {
+        "affinity": "nearest_neighbors",
+        "eigen_solver": "lobpcg",
+        "n_jobs": -1,
     }
-    for size in (10_000, 70_000):
-        X, y = (part[-size:] for part in mnist())
-        for name, model in models.items():
-            wall = seconds(model.fit, X)
-            print(
-                f"{size:,}, {name}: {wall:.1f} s, ACC {100 * METRICS['acc'](y, model.labels_):.1f}",
-                flush=True,
-            )
+    for name, model in {
+        "LRSSC": MODEL,
+        "LRSSC, exact search": clone(MODEL).set_params(search="exact"),
+        "SpectralClustering": SpectralClustering(10, random_state=0, **rival),
+        "EnSC": EnSC(10),
+    }.items():
+        wall = seconds(model.fit, X)
+        first, score = first or wall, 100 * accuracy(y, model.labels_)
+        print(f"{name}: {wall:.1f} s, {wall / first:.1f}× the first; ACC {score:.1f}", flush=True)
+
+
+def million() -> None:
+    few, many = (command(f"{n:,} × 100", subspaces(n), "--solver=local") for n in (10**5, 10**6))
+    print(f"Ten times the samples take {many / few:.1f} times as long.")
+
+
+def stages() -> None:
+    times: Any = Counter()
+
+    @contextmanager
+    def bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+        start = time.perf_counter()
+        yield lambda steps: None
+        times[label] += time.perf_counter() - start
+
+    for model, X in ((MODEL, mnist()[0]), (LRSSC(10, solver="local"), subspaces(10**6)[0])):
+        times.clear()
+        with showing(bar):
+            times["All else"] = seconds(model.fit, X) - times.total()
+        print(f"{len(X):,}:", "; ".join(f"{stage} {wall:.1f} s" for stage, wall in times.items()))
 
 
 def auto() -> None:
-    for size in (1000, 10_000, 70_000):
-        measure(f"--auto, {size:,} × 300", tuple(part[-size:] for part in mnist(0)), "--auto")
+    now = command("--auto, 70,000 × 300", mnist(0), "--auto")
+    for checkout in (text.partition("=")[2] for text in sys.argv if text.startswith("auto=")):
+        before = command("The other commit", mnist(0), "--auto", checkout=checkout)
+        print(f"It takes {before / now:.1f} times as long.")
 
 
 if __name__ == "__main__":
     print_machine()
-    for part in (command, stages, search, rival, auto):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
+    asked = [text.partition("=")[0] for text in sys.argv[1:]]
+    for part in (search, fit, million, stages, auto):
+        if part.__name__ in asked or not asked:
             part()

@@ -6,8 +6,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import psutil
 
+from dalrssc_cli.core.numerics.arrays import unit_rows
 from dalrssc_cli.experiment.provenance import environment
 
 
@@ -25,11 +27,26 @@ def seconds(work: Callable[..., Any], *arguments: Any) -> float:
     return timed(work, *arguments)[0]
 
 
-def run_dalrssc(*arguments: object) -> tuple[float, float, str]:
+def subspaces(size: int) -> tuple[Any, Any]:
+    """Ten 10-dimensional subspaces of R¹⁰⁰ in single precision, with 5 % noise; and the classes."""
+    generator = np.random.default_rng(0)
+    y, bases = (
+        generator.integers(10, size=size),
+        np.linalg.qr(generator.normal(size=(10, 100, 10))).Q,
+    )
+    X = 0.005 * generator.standard_normal((size, 100), np.float32)
+    for label, basis in enumerate(bases):
+        X[y == label] += unit_rows(generator.normal(size=((y == label).sum(), 10))) @ basis.T
+    return X, y
+
+
+def run_dalrssc(*arguments: object, checkout: str | None = None) -> tuple[float, float, str]:
     """Wall seconds, peak resident GiB of the main process, and standard error of a command."""
     command = [sys.executable, "-m", "dalrssc_cli", *map(str, arguments)]
     start, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    process = psutil.Popen(
+        command, cwd=checkout, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    )
     while True:
         try:
             peak = max(peak, process.memory_info().rss)

@@ -48,11 +48,14 @@ def frame(text):
     return pd.read_csv(io.StringIO(text))
 
 
-def assert_same_table(table, released):
+def assert_same_table(table, released, without=None):
     """Equal to expected/RELEASED.csv in its scores and tests. Later releases add columns."""
     expected = pd.read_csv(f"expected/{released}.csv")
     # With so few partitions no test can reject, which these releases showed as stars.
     columns = expected.columns.drop("starred", errors="ignore")
+    if without:  # a row that has changed since, and may have been the best
+        table, expected = (t[t.method != without].reset_index(drop=True) for t in (table, expected))
+        columns = columns.drop("best")
     pd.testing.assert_frame_equal(table[columns], expected[columns], rtol=1e-4)
 
 

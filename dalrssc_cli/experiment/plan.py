@@ -47,6 +47,7 @@ def as_stored(plan: Plan, folder: Path) -> Plan:
     """A run outlives a change to a shipped protocol: it goes on with the settings it stored."""
     if not (run := read_run(folder)):
         return plan
+    plan = _with_earlier_revisions(plan, run)
     selection = plan.selection
     stored = _from_protocol(plan, run.record)
     changes = _changes(stored, selection.offered)
@@ -65,6 +66,17 @@ def as_stored(plan: Plan, folder: Path) -> Plan:
             offered[name] = settings if SEPARATOR in name else settings.beside(first)
     wanted = tuple(name for name in offered if name.partition(SEPARATOR)[0] in selection.wanted)
     return replace(plan, selection=replace(selection, offered=offered, wanted=wanted))
+
+
+def _with_earlier_revisions(plan: Plan, run: Run) -> Plan:
+    """A row from an earlier revision of a built-in method is shown as stored, but cannot grow."""
+    offered, scored = dict(plan.selection.offered), {score.method for score in run.scores}
+    for name in scored.intersection(plan.selection.wanted).difference(plan.redo):
+        old, new = run.record.methods[name], offered[name]
+        as_then = replace(new, method=replace(new.method, revision=old.method.revision))
+        if as_then == old and not new.method.is_foreign_code:
+            offered[name] = old
+    return replace(plan, selection=replace(plan.selection, offered=offered))
 
 
 def resume(plan: Plan, folder: Path) -> Run:

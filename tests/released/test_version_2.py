@@ -14,7 +14,7 @@ from dalrssc_cli.protocols.protocol import load_protocol
 from tests.helpers import assert_same_table, frame
 
 V2, RUN = Path(__file__).with_name("v2"), Path("results/mine/digits")
-ROWS = [f"--method={name}" for name in ("h", "ssc", "omp", "kmeans", "tsc", "auto")]
+ROWS = [f"--method={name}" for name in ("h", "ssc", "omp", "kmeans", "tsc")]
 OWN = "--estimator=lsr=my_method.py:make", "--param=lsr.linkage=average"
 REPRODUCE = "reproduce", "--protocol=mine.toml", "--jobs=1"
 
@@ -32,12 +32,19 @@ def test_a_run_opens_whole_and_continues_as_version_3(cli):
     assert_same_table(table(cli), "finished")
     before = read_run(RUN)
     cli(*REPRODUCE, *ROWS, *OWN, "--partitions=3")
-    assert_same_table(table(cli), "finished-continued")
+    assert_same_table(table(cli), "finished-continued", without="auto")
     after = read_run(RUN)
     assert set(before.scores) < set(after.scores)
     assert before.record.methods == after.record.methods
     assert {score.partition for score in after.scores if score.ari is not None} == {2}
     assert json.loads((RUN / "run.json").read_text())["format_version"] == 3
+
+
+def test_the_earlier_vote_is_shown_but_never_mixed_with_todays(cli, refusal):
+    assert "earlier revision" in cli(*REPRODUCE, "--method=auto").stdout
+    assert "--redo auto" in refusal(*REPRODUCE, "--method=auto", "--partitions=3")
+    assert_same_table(table(cli), "finished")
+    assert "earlier revision" not in cli(*REPRODUCE, "--method=auto", "--redo=auto").stdout
 
 
 def test_a_rows_name_does_not_choose_its_algorithm(cli):
@@ -49,7 +56,7 @@ def test_a_rows_name_does_not_choose_its_algorithm(cli):
         "estimator",
     ]
     cli(*REPRODUCE, *ROWS, *OWN, "--results-dir=fresh")
-    assert_same_table(table(cli, "--results-dir=fresh"), "finished")
+    assert_same_table(table(cli, "--results-dir=fresh"), "finished", without="auto")
     latex = cli("table", "--protocol=mine", "--format=latex").stdout
     assert all(f"\n{name} &" in latex for name in ("ssc", "omp", "tsc", "lsr"))
 

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from dalrssc_cli.experiment.significance import holm
+from dalrssc_cli.experiment.significance import critical_difference, holm
 from dalrssc_cli.report import frames
+from dalrssc_cli.report.figures.ranks import cliques
 from tests.helpers import RECORDED, ROOT, SMOKE, frame, scores_in, start, subspaces
 
 STORED = ("--results-dir", RECORDED)
@@ -60,12 +61,14 @@ def test_the_comparison_marks_the_six_misprints(cli):
     assert "NMI here in place of F1" in " ".join(cli("table", *STORED, "--compare").stdout.split())
 
 
-@pytest.mark.parametrize("options", [[], ["--compare"], ["--audit"], ["--protocol", "best"]])
+@pytest.mark.parametrize(
+    "options", [[], ["--compare"], ["--audit"], ["--protocol", "best"], ["--protocol", "field"]]
+)
 def test_the_latex_compiles(cli, options):
     latex = cli("table", *STORED, "--format", "latex", "--standalone", *options).stdout
     assert r"\toprule" in latex
     assert "(U+" not in latex
-    assert "COIL20" in pdf_text(latex)
+    assert ("Hopkins155" if "field" in options else "COIL20") in pdf_text(latex)
 
 
 def test_a_users_text_stays_text(cli):
@@ -115,7 +118,9 @@ def test_a_checkout_shows_recorded_results_until_the_user_has_a_run(cli):
     assert own.stderr == ""
 
 
-@pytest.mark.parametrize("options", [(), ("--compare",), ("--audit",), ("--protocol=best",)])
+@pytest.mark.parametrize(
+    "options", [(), ("--compare",), ("--audit",), ("--protocol=best",), ("--protocol=field",)]
+)
 def test_a_terminal_table_fits_80_columns(cli, options):
     lines = cli("table", "--results-dir", RECORDED, *options).stdout.splitlines()
     assert max(map(len, lines)) <= 80
@@ -129,3 +134,71 @@ def test_a_terminal_table_reads_in_ascii():
     assert "In sample" in text
     assert "Out of sample" in text
     assert "64.0 +- 4.5" in text
+
+
+def test_a_test_that_cannot_reject_gives_no_stars(cli):
+    text = " ".join(cli(*SMOKE).stdout.split())
+    assert "*" not in text
+    assert "needs at least 4 partitions" in text
+    assert stats.mannwhitneyu(range(3), range(3, 6), method="asymptotic").pvalue > 0.05
+    paired = cli("table", "--protocol=smoke", "--test=signed-rank", "--format=latex").stdout
+    assert "needs at least 8 partitions" in paired  # 4 × 2⁻⁷ < 0.05 < 4 × 2⁻⁶
+
+
+def test_rows_and_columns_are_picked_and_an_older_run_shows_what_it_has(cli, refusal):
+    picked = "--method=l0", "--method=h", "--metric=error", "--metric=ari", "--metric=seconds"
+    table = frame(cli("table", *STORED, "--dataset=orl", "--format=csv", *picked).stdout)
+    assert table.method.tolist() == ["l0", "h"] * 5
+    assert table[table.metric == "ari"]["mean"].isna().all()
+    errors = table.query("metric == 'error' and split == 'in'")
+    assert errors["mean"].round(1).tolist() == [30.5, 23.9]
+    assert errors.best.tolist() == [False, True]
+    assert "nan" not in cli("table", *STORED, *picked).stdout
+    assert "one of h, l1" in refusal("table", *STORED, "--method=ssc")
+
+
+def test_ranks_agree_with_scipy(cli):
+    wide = scores_in(RECORDED, "field", "hopkins155").pivot(
+        index="partition", columns="method", values="acc"
+    )
+    options = (
+        "--protocol=field",
+        "--dataset=hopkins155",
+        "--ranks",
+        "--reference=ssc",
+        "--format=csv",
+    )
+    ranks = (
+        frame(cli("table", *STORED, *options).stdout).query("metric == 'rank'").set_index("method")
+    )
+    expected = dict(zip(wide, stats.rankdata(-wide, axis=1).mean(axis=0), strict=True))
+    assert ranks["mean"].to_dict() == pytest.approx(expected, rel=1e-5)
+    overall = stats.friedmanchisquare(*wide.to_numpy().T).pvalue
+    assert ranks.friedman_p_value.iloc[0] == pytest.approx(overall, rel=1e-4)
+    others = wide.columns.drop("ssc")
+    p_values = holm([stats.wilcoxon((wide[m] - wide.ssc).round(9)).pvalue for m in others])
+    assert ranks.p_value[others].tolist() == pytest.approx(p_values, rel=0.02)
+
+
+def test_the_critical_difference_is_that_of_demsars_example():
+    assert critical_difference(4, 14) == pytest.approx(1.25, abs=0.005)
+    assert cliques([1, 1.5, 2.4, 5, 9, 9.5], 1) == [(1, 1.5), (1.5, 2.4), (9, 9.5)]
+
+
+def test_a_long_table_breaks_over_pages_with_all_that_a_paper_needs(cli):
+    options = (
+        "--caption",
+        "Costs & $x^2$",
+        "--label=tab:x",
+        "--rename",
+        r"h=$h_\delta$ 50%",
+        "--math",
+    )
+    league = "--protocol=league", "--format=latex", "--standalone", "--p-values", "--ranks"
+    latex = cli("table", *STORED, *league, *options).stdout
+    assert r"\caption{Costs \& $x^2$}\label{tab:x}" in latex
+    assert r"$h_\delta$ 50\% &" in latex
+    assert "dalrssc tune" not in latex
+    text = pdf_text(latex)
+    assert text.count("\f") > 1
+    assert text.count("EnSC") >= 4

@@ -42,6 +42,8 @@ class AutoMethod(Method):
 
     def remarks(self, row: str, holds_out: bool) -> Iterator[str]:
         yield f"{row} is ours, not the paper's: a vote of many settings, with no tuning."
+        if self.why_not_runnable:
+            yield f"The scores of {row} are those of an earlier revision of the vote."
 
     def estimate_k(self, samples: Samples, bounds: ClusterRange, seed: int) -> Estimate:
         ensemble = Ensemble(_without_near_copies(samples), bounds.minimum, seed)

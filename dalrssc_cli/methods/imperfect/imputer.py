@@ -11,12 +11,14 @@ from dalrssc_cli.core.diagnostics import listed, warn
 from dalrssc_cli.core.numerics.arrays import Array, unit_rows
 from dalrssc_cli.core.numerics.parallel import blocks, map_blocks
 from dalrssc_cli.core.numerics.search import Index, Search
+from dalrssc_cli.methods.imperfect.half_whitening import HalfWhitening
 from dalrssc_cli.methods.imperfect.low_rank import LowRankModel
 from dalrssc_cli.methods.parameter import Parameter
 from dalrssc_cli.methods.settings import SEARCH
 
 _RIDGES = 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.05, 0.3  # relative to the neighbours' squared length
 _HIDDEN_SHARE, _MAX_CHECKED = 0.05, 400  # of the observed entries, in so many samples
+_PLAIN_ROUNDS = 2  # whitening finds better neighbours, but would blow up a first guess's errors
 _GATHERED_ENTRIES = 2**20
 _COUNT = Parameter(int, None, "", minimum=1)
 
@@ -93,22 +95,24 @@ class SubspaceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
         self._model = LowRankModel(known, int(generator.randint(2**31 - 1)))
         filled, self._ridge = self._model.filled(known), 1e-3
-        for rounds_left in reversed(range(_COUNT.check("n_rounds", self.n_rounds))):
+        n_rounds = _COUNT.check("n_rounds", self.n_rounds)
+        for done in range(n_rounds if len(X) > 1 else 0):
             unit = unit_rows(filled, filled.dtype)
-            if len(X) == 1:
-                break
-            others = search.others(unit, count, "Finding neighbours, to fill the gaps")[0]
+            view = unit if done < _PLAIN_ROUNDS else HalfWhitening(unit).apply(unit)
+            others = search.others(view, count, "Finding neighbours, to fill the gaps")[0]
             tried = _expressed(known[checked], unit, others[checked], _RIDGES)
             if hidden.any():
                 self._ridge = _RIDGES[np.argmin([*map(error, tried)])]
-            if not rounds_left:
+            if done == n_rounds - 1:
                 known[checked] = truth
             [filled] = _expressed(known, unit, others, (self._ridge,), fallback=filled)
         means = np.nansum(known, axis=0) / np.maximum((~gaps).sum(axis=0), 1)
         is_measured = len(X) > 1 and error(means) > 0
         self.hidden_error_ = min(map(error, tried)) / error(means) if is_measured else np.nan
         self._unit = unit_rows(filled, filled.dtype)
-        self._index = Index(self._unit, count, search)
+        self._whitening = HalfWhitening(self._unit)
+        views = self._unit, self._whitening.apply(self._unit)
+        self._indexes = [Index(view, count, search) for view in views]
         return self._restored(X, filled)
 
     def transform(self, X: Any) -> Array:
@@ -118,8 +122,12 @@ class SubspaceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         known = X / self._scale
         filled = self._model.filled(known)
         if (rows := np.flatnonzero(np.isnan(X).any(axis=1))).size:
-            for _ in range(self.n_rounds):
-                others = self._index.find(unit_rows(filled[rows]))[0]
+            for done in range(self.n_rounds):
+                unit = unit_rows(filled[rows])
+                if done < _PLAIN_ROUNDS:
+                    others = self._indexes[0].find(unit)[0]
+                else:
+                    others = self._indexes[1].find(self._whitening.apply(unit))[0]
                 ridges, last = (self._ridge,), filled[rows]
                 [filled[rows]] = _expressed(known[rows], self._unit, others, ridges, last)
         return self._restored(X, filled)

@@ -7,21 +7,20 @@ from scipy import sparse
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.utils import Tags
-from sklearn.utils.extmath import randomized_svd
 from sklearn.utils.validation import validate_data
 
-from dalrssc_cli.core.numerics.arrays import Array, Matrix, row_blocks, unit_rows
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.core.numerics.inner_products import small_grams
 from dalrssc_cli.core.numerics.neighbors import as_columns
-from dalrssc_cli.core.numerics.parallel import blocks, map_blocks, single_threaded
+from dalrssc_cli.core.numerics.parallel import blocks, map_blocks
 from dalrssc_cli.core.numerics.search import Search
 from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.methods.imperfect.half_whitening import HalfWhitening
 from dalrssc_cli.methods.settings import SEARCH, Preparation
 
 _NEIGHBORS, _TELLING_NEIGHBOR = 24, 5
 _STEPS = 30  # of a random walk
 _SUSPECTS = 0.25  # the share that may not vouch for others in the second look
-_MAX_LEARNED_FROM, _MAX_COMPONENTS = 3000, 300
 
 
 class SubspaceOutliers(OutlierMixin, BaseEstimator):
@@ -92,7 +91,7 @@ def outlier_scores(samples: Samples) -> Array:
         unit = samples.solvable.astype(samples.dtype, copy=False)
         signs = [
             *_by_regression(unit, rows, cosines),
-            *_by_angles(_half_whitened(unit), samples.search),
+            *_by_angles(HalfWhitening(unit).apply(unit), samples.search),
         ]
         scores[~samples.isolated] = _mean_rank(*signs)
     return scores[samples.representative]
@@ -137,16 +136,6 @@ def _visits(rows: Array, weights: Array) -> Array:
         walkers = steps @ walkers
         visits += walkers
     return visits
-
-
-def _half_whitened(unit: Matrix) -> Array:
-    """This weakens what all samples share, such as the light on a face."""
-    sample = unit[np.random.default_rng(0).permutation(unit.shape[0])[:_MAX_LEARNED_FROM]]
-    rank = min(_MAX_COMPONENTS, *sample.shape)
-    _, sigma, axes = single_threaded(lambda: randomized_svd(sample, rank, n_iter=2, random_state=0))
-    is_kept = sigma > 1e-5 * sigma[0]
-    projection = axes[is_kept].T / np.sqrt(sigma[is_kept])
-    return np.concatenate([unit_rows(unit[r] @ projection, unit.dtype) for r in row_blocks(unit)])
 
 
 def _mean_rank(*signs: Array) -> Array:
