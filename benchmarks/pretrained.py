@@ -1,24 +1,19 @@
 """Pretrained features against the bare model, and memory as the photos grow tenfold.
 
-    python -m benchmarks.pretrained [FOLDER]
-
-Given a folder of photos with a subfolder for each class, it compares ACC on them instead.
+python -m benchmarks.pretrained
 """
 
 import os
-import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import pandas as pd
 import torch
 from huggingface_hub import constants
 from PIL import Image
 from sklearn.datasets import load_sample_images
 from transformers import AutoModel
 
-from benchmarks.auto import measure
 from benchmarks.measuring import print_machine, run_dalrssc, seconds
 from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.datasets.dataset import Dataset
@@ -44,15 +39,6 @@ def features_and_data(folder: Path, name: str) -> tuple[Array, Dataset]:
     settings = Settings.checked({"features": name})
     data = load(str(folder), None, ReadOptions(), lambda _: {"": settings})
     return features_of(data, settings.preparation), data
-
-
-def accuracy(folder: Path, scratch: Path) -> None:
-    rows = {}
-    for name in ("raw", *NETWORKS):
-        X, data = features_and_data(folder, name)
-        np.savez(path := scratch / f"{name}.npz", X=X, y=data.classes)
-        rows[name] = measure(path, [])
-    print(pd.DataFrame(rows).T.round(1).to_string())
 
 
 def against_the_bare_model(name: str, scratch: Path) -> None:
@@ -86,7 +72,4 @@ def time_and_memory(scratch: Path) -> None:
 if __name__ == "__main__":
     print_machine()
     with TemporaryDirectory() as scratch:
-        if len(sys.argv) > 1:
-            accuracy(Path(sys.argv[1]), Path(scratch))
-        else:
-            time_and_memory(Path(scratch))
+        time_and_memory(Path(scratch))

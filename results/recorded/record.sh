@@ -15,7 +15,7 @@ published() {
     dalrssc table --results-dir $recorded --format latex --output $recorded/published/table1.tex
 }
 
-# The entries of `published` that are not the paper's. SUITE names the folder of docs/auto.md.
+# The entries of `published` that are not the paper's. SUITE names the folder of the data sets in docs/auto.md.
 tune-fair() {
     common=(--keep-start --partitions 9 "${single[@]}" --output $tuning/fair.toml)
     dalrssc tune --dataset digits --budget 300 "${common[@]}"
@@ -64,14 +64,40 @@ tune-pretrained() {
 }
 
 pretrained() {
-    dalrssc reproduce --protocol pretrained --method={h,auto,kmeans,knn-spectral} "${single[@]}" \
+    dalrssc reproduce --protocol pretrained --method={h,kmeans,knn-spectral} "${single[@]}" \
         --results-dir $recorded
 }
 
-# On raw pixels it joins the baselines, and so stays out of Table I.
-auto() {
-    dalrssc reproduce --protocol best --method auto "${single[@]}" --results-dir $recorded
-    dalrssc reproduce --protocol $tuning/raw-baselines.toml --method auto --results-dir $recorded
+field() {
+    common=(--protocol field --method all --results-dir $recorded)
+    dalrssc reproduce "${common[@]}" --dataset hopkins155
+    dalrssc reproduce "${common[@]}" --dataset yaleb-subsets --sample 20
+}
+
+# The vote and k-means have nothing to tune.
+tune-league() {
+    league=dalrssc_cli/protocols/league.toml
+    dalrssc tune --dataset all --budget 60 --partitions 3 "${single[@]}" --output $league \
+        --method={h,l1,l2/3,l1/2,l0,ssc,lrr,lsr,l2-graph,bdr,gmc,omp,ensc,tsc,knn-spectral}
+    grep -q '^partitions' $league || sed -i '/^format_version/a partitions = 20' $league
+}
+
+league() {
+    dalrssc reproduce --protocol league --method all --results-dir $recorded
+}
+
+# Every method on its defaults, and imperfect data. SUITE is as above.
+collections() {
+    problems=$(mktemp -d)
+    python -m benchmarks.imperfect_data "$SUITE" "$problems"
+    run() { dalrssc reproduce --protocol field --results-dir $recorded/collections "$@"; }
+    run --collection "$SUITE" --method all
+    run --collection "$SUITE" --method={h,auto} --estimate-k --results-dir $recorded/unknown-k
+    run --dataset yaleb --whole --partitions 1 --method={h,auto}
+    run --collection "$problems/uneven" --method={h,auto,kmeans,knn-spectral}
+    run --collection "$problems/outliers" --method h --outliers 0.15
+    run --collection="$problems"/{gaps,subspace-gaps}{,-knn} --method h --fill-missing
+    run --collection="$problems"/track-gaps{,-knn} --protocol motion --fill-missing
 }
 
 # scikit-learn's two on raw pixels, with the number of neighbours tuned.

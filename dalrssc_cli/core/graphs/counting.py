@@ -69,8 +69,7 @@ def estimate(
         return Estimate(int(maximum))
     jumps = (spectra[:, counts] - _JUMP_FACTOR * spectra[:, counts - 1] - _JUMP_SIZE).max(axis=0)
     strengths = _agreement(for_communities, maximum + 1, seed)
-    # A gap among weak eigenvalues says little, so it counts for less.
-    gaps = (strengths[counts - 1] - strengths[counts]) * np.sqrt(strengths[counts - 1])
+    gaps = strengths[counts - 1] - strengths[counts]
     merits = np.where(jumps > 0, 1 + jumps, np.where(counts <= bounds.maximum, gaps, -1))
     best, *others = counts[np.argsort(-merits, kind="stable")[: 1 + _RUNNERS_UP]].tolist()
     return Estimate(best, tuple(others))
