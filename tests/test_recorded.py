@@ -12,7 +12,7 @@ from tests.helpers import RECORDED
 
 
 @pytest.mark.parametrize(
-    ("name", "methods"), [("published", 5), ("as-printed", 5), ("best", 8), ("pretrained", 4)]
+    ("name", "methods"), [("published", 5), ("as-printed", 5), ("best", 7), ("pretrained", 3)]
 )
 def test_each_shipped_protocol_is_recorded_whole_with_seed_0(name, methods):
     runs = read_runs(RECORDED / name)

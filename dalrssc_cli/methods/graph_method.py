@@ -34,6 +34,9 @@ class GraphMethod(AssigningMethod):
     def cut(self) -> Cut:
         raise NotImplementedError
 
+    def cut_for(self, samples: Samples) -> Cut:
+        return self.cut
+
     def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
         solution = self.represent(samples, k)
         if not solution.converged:
@@ -43,7 +46,7 @@ class GraphMethod(AssigningMethod):
                 ConvergenceWarning,
             )
         A = self.graph(solution.C)
-        found = cluster_graph(samples, A, k, self.cut, self.fit_assigner, seed)
+        found = cluster_graph(samples, A, k, self.cut_for(samples), self.fit_assigner, seed)
         return replace(found, solution=solution, iterations=solution.iterations, samples=samples)
 
     def estimate_k(self, samples: Samples, bounds: ClusterRange, seed: int) -> Estimate:

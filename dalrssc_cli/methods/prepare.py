@@ -77,6 +77,8 @@ class Prepared:
             assert self.imputer
             X = self.imputer.transform(dense(X))
         X = self._whiten(X)
+        if self._preparation.scale != 1:
+            X = X * self._preparation.scale
         return with_constant(X, 1) if self._preparation.append_ones else X
 
     def _has_gaps(self, X: Matrix) -> bool:

@@ -62,6 +62,7 @@ class Preparation(ParameterSet):
     search: Literal["auto", "exact", "approximate"] = _feature(
         "exact", "How neighbours are found; 'auto' is exact up to 20,000 samples."
     )
+    scale: float = _feature(1.0, "Multiply all values, for a method that does not normalize.")
     affine: bool = _feature(False, "Append a constant feature, for affine subspaces.")
     center: bool = _feature(False, "Subtract the mean sample.")
     whiten: float = _feature(0.0, "From 0 (not at all) to 1 (fully).", minimum=0, maximum=1)

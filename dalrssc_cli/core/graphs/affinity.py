@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, row_blocks
 from dalrssc_cli.core.numerics.neighbors import as_columns
 
 
@@ -21,8 +21,9 @@ def strongest(C: Matrix, n_neighbors: int) -> Matrix:
     rows, entries = _padded_columns(C) if sparse.issparse(C) else (None, C.T)
     weights = magnitudes(entries)
     if n_neighbors < weights.shape[1]:
-        weakest = np.argpartition(weights, -n_neighbors, axis=1)[:, :-n_neighbors]
-        np.put_along_axis(weights, weakest, 0, axis=1)
+        for some in row_blocks(weights):
+            weakest = np.argpartition(weights[some], -n_neighbors, axis=1)[:, :-n_neighbors]
+            np.put_along_axis(weights[some], weakest, 0, axis=1)
     return weights if rows is None else as_columns(rows, weights).T
 
 
@@ -67,6 +68,6 @@ def _padded_columns(C: Matrix) -> tuple[Array, Array]:
     C = sparse.csc_array(C)
     counts = np.diff(C.indptr)
     is_entry = np.arange(max(counts.max(), 1)) < counts[:, None]
-    rows, values = np.zeros(is_entry.shape, np.intp), np.zeros(is_entry.shape, C.dtype)
+    rows, values = np.zeros(is_entry.shape, C.indices.dtype), np.zeros(is_entry.shape, C.dtype)
     rows[is_entry], values[is_entry] = C.indices, C.data
     return rows, values

@@ -36,7 +36,8 @@ def transposed(X: Matrix) -> Matrix:
 def as_columns(rows: Array, values: Array) -> Matrix:
     """The sparse N × N matrix whose column j has `values[j]` in `rows[j]` (both N × K)."""
     size, width = rows.shape
-    parts = values.ravel(), rows.ravel(), width * np.arange(size + 1)
+    index = np.int32 if rows.dtype == np.int32 and rows.size < 2**31 else np.intp
+    parts = values.ravel(), rows.ravel(), width * np.arange(size + 1, dtype=index)
     matrix = sparse.csc_array(parts, (size, size), copy=True)
     matrix.eliminate_zeros()
     matrix.sort_indices()

@@ -13,6 +13,7 @@ from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.graphs.counting import Estimate, estimate
 from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.core.numerics.parallel import map_blocks
+from dalrssc_cli.core.numerics.search import MAX_EXACT
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.methods.auto import recipe
 from dalrssc_cli.methods.auto.members import Edges, MemberLabels, cut_member
@@ -40,6 +41,8 @@ class Ensemble:
 
     def edges(self, views: Sequence[View], k: int) -> dict[View, Edges]:
         solver = replace(recipe.SOLVER, solver="local" if self._is_large else "full")
+        if self._samples.given.shape[0] > MAX_EXACT:
+            solver = replace(solver, n_candidates=recipe.CANDIDATES_IF_HUGE)
         keys = [(view, view.per_cluster * k) for view in views if view.basis in self._bases]
         widest = max(graph.n_neighbors for graph in self.graphs)
         missing = [key for key in keys if key not in self._solved]

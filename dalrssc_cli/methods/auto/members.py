@@ -45,7 +45,10 @@ class Edges:
     def purity(self, labels: Array) -> float:
         """The share of samples whose most similar other sample has their label."""
         own = labels[np.unique(self.representative, True)[1]]
-        return float(np.mean(own[self.kinds["cosines"].argmax(axis=0)] == own))
+        cosines = self.kinds["cosines"].tocoo()
+        order = np.lexsort((cosines.row, -cosines.data, cosines.col))
+        best = order[np.unique(cosines.col[order], return_index=True)[1]]  # of each column
+        return float(np.sum(own[cosines.row[best]] == own[cosines.col[best]]) / len(own))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import inspect
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -44,6 +44,11 @@ class StandardMethod(GraphMethod):
 @dataclass(frozen=True, kw_only=True)
 class SparseMethod(StandardMethod):
     """It takes unit-length samples, and its C is a sparse matrix with few entries a column."""
+
+    def cut_for(self, samples: Samples) -> Cut:
+        """With k eigenvectors, a large graph often splits one class and merges two."""
+        is_large = samples.search.is_approximate(samples.unit.shape[0])
+        return replace(self.cut, extra_eigenvectors=4) if is_large else self.cut
 
     @property
     def fits_every_sample(self) -> bool:

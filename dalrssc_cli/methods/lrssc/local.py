@@ -22,7 +22,7 @@ def solve_locally(
     unit: Matrix, others: Array, penalty: Penalty, parameters: LRSSCParameters
 ) -> Solution:
     """A sparse C for the samples `unit` (N × D), whose candidates are `others` (N × (K − 1))."""
-    members = np.column_stack([np.arange(len(others)), others])
+    members = np.column_stack([np.arange(len(others), dtype=others.dtype), others])
     size = members.shape[1]
     parts = blocks(len(members), max(1, min(_BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES // size) // size))
     solved: dict[int, Solution] = {}

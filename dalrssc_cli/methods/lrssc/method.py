@@ -16,7 +16,7 @@ from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
 from dalrssc_cli.methods.lrssc.penalties import make_penalty
 from dalrssc_cli.methods.method import Label
 
-_SEARCH_BYTES = 2000  # a sample, for the neighbour search and the eigenvectors
+_SEARCH_BYTES = 1000  # a sample, for the neighbour search and the eigenvectors
 _LP_ROWS = ("l1", "l2/3", "l1/2", "l0")
 
 
@@ -54,7 +54,7 @@ class LRSSCMethod(LRSSCParameters, GraphMethod):
 
     def bytes_per_sample(self, n_samples: int, n_features: int, itemsize: int) -> int:
         if self.solver == "local":
-            return 100 * min(self.n_candidates, n_samples) + _SEARCH_BYTES
+            return (20 + 4 * itemsize) * min(self.n_candidates, n_samples) + _SEARCH_BYTES
         return super().bytes_per_sample(n_samples, n_features, itemsize)
 
     @property
