@@ -8,11 +8,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
 from dalrssc_cli.experiment.workers import dask as dask_workers
-from tests.helpers import PARALLEL, RUN, SCORES, scores_in, start, wait_until
+from tests.helpers import PARALLEL, RUN, SCORES, scores_in, start, subspaces, wait_until
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 
@@ -91,3 +92,12 @@ def test_code_may_start_processes_on_a_daemon_worker(cli):
         own = "--method=x", "--estimator=x=my-method.py:Make", "--partitions=1"
         cli("reproduce", "--smoke", *own, "--scheduler", cluster.scheduler_address)
     assert len(scores_in("results")) == 2
+
+
+def test_a_collection_gives_the_scores_of_local_workers(cluster, cli):
+    Path("sets").mkdir()
+    for seed in range(3):
+        X, y = subspaces(noise=1, seed=seed)
+        np.savez(f"sets/{seed}.npz", X=X, y=y)
+    run = "reproduce", "--collection=sets", "--method=ssc"
+    assert cluster.run(*run).communicate()[0] == cli(*run, "--jobs=1", "--results-dir=local").stdout

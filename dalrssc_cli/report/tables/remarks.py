@@ -80,6 +80,8 @@ def _on_settings(run: Run, shown: dict[str, str]) -> Iterator[str]:
             yield f"{DEFAULTS_MARK}: on its default settings, which were not chosen for this data."
         elif source:
             whose = f" of {', '.join(labels)}" if len(labels) < len(shown) else ""
+            if by_source.keys() == {source, DEFAULTS}:
+                whose = " of the unmarked rows"
             yield f"The settings{whose} were chosen on {source}."
     by_values: dict[str, list[str]] = {}
     for row in (row for row in shown if row in record.overrides):
