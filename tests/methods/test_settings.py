@@ -19,7 +19,13 @@ from tests.helpers import ROOT, settings, subspaces
 
 def test_the_estimators_parameters_are_the_declared_ones():
     given = {name: p.default for name, p in inspect.signature(LRSSC).parameters.items()}
-    assert set(given) - set(KEYS) == {"n_clusters", "penalty", "max_fit_samples", "random_state"}
+    assert set(given) - set(KEYS) == {
+        "n_clusters",
+        "penalty",
+        "search",
+        "max_fit_samples",
+        "random_state",
+    }
     assert all((given[key] or 0) == getattr(DEFAULTS, key) for key in KEYS)
     assert all(f"{key}: {PARAMETERS[key].help}" in LRSSC.__doc__ for key in KEYS)
     for key, value in (Exponential().get_params() | Lp().get_params()).items():
