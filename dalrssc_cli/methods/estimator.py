@@ -13,11 +13,9 @@ from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, first_non_finite
 from dalrssc_cli.methods.fit_dataset import fit_dataset
 from dalrssc_cli.methods.method import Method
-from dalrssc_cli.methods.parameter import Parameter
+from dalrssc_cli.methods.parameter import COUNT
 from dalrssc_cli.methods.prepare import Prepared
 from dalrssc_cli.methods.settings import SEARCH, Preparation, Settings
-
-_COUNT = Parameter(int, None, "", minimum=1)
 
 
 class Clusterer(ClusterMixin, BaseEstimator):
@@ -45,7 +43,7 @@ class Clusterer(ClusterMixin, BaseEstimator):
 
     def _count(self, name: str) -> int | None:
         value = getattr(self, name)
-        return None if value is None else _COUNT.check(name, value)
+        return None if value is None else COUNT.check(name, value)
 
     def predict(self, X: Matrix) -> Array:
         """The cluster (M,) of each new sample in X (M × D)."""

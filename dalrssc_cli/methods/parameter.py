@@ -96,6 +96,9 @@ class Parameter:
         return value if is_above and value <= self.maximum else None
 
 
+COUNT = Parameter(int, None, "", minimum=1)  # checks an estimator's whole-number arguments
+
+
 def parameter(default: Any, help: str, stage: Stage = Stage.SOLVE, **rules: Any) -> Any:
     """A field of a `ParameterSet`. Its annotation is the kind, and `rules` are as above."""
     return field(default=default, metadata={"help": help, "stage": stage, **rules})

@@ -13,14 +13,13 @@ from dalrssc_cli.core.numerics.parallel import blocks, map_blocks
 from dalrssc_cli.core.numerics.search import Index, Search
 from dalrssc_cli.methods.imperfect.half_whitening import HalfWhitening
 from dalrssc_cli.methods.imperfect.low_rank import LowRankModel
-from dalrssc_cli.methods.parameter import Parameter
+from dalrssc_cli.methods.parameter import COUNT
 from dalrssc_cli.methods.settings import SEARCH
 
 _RIDGES = 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.05, 0.3  # relative to the neighbours' squared length
 _HIDDEN_SHARE, _MAX_CHECKED = 0.05, 400  # of the observed entries, in so many samples
 _PLAIN_ROUNDS = 2  # whitening finds better neighbours, but would blow up a first guess's errors
 _GATHERED_ENTRIES = 2**20
-_COUNT = Parameter(int, None, "", minimum=1)
 
 
 class SubspaceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -75,7 +74,7 @@ class SubspaceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit_transform(self, X: Any, y: object = None) -> Array:
         """X with its gaps filled. No sample helps to fill itself."""
         X, search = self._checked(X, reset=True), Search(SEARCH.check("search", self.search))
-        count = _COUNT.check("n_neighbors", self.n_neighbors)
+        count = COUNT.check("n_neighbors", self.n_neighbors)
         generator, gaps = check_random_state(self.random_state), np.isnan(X)
         self.n_missing_, self._scale = int(gaps.sum()), np.abs(X[~gaps]).max(initial=0) or 1
         if (empty := np.flatnonzero(gaps.all(axis=0))).size:
@@ -95,7 +94,7 @@ class SubspaceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
         self._model = LowRankModel(known, int(generator.randint(2**31 - 1)))
         filled, self._ridge = self._model.filled(known), 1e-3
-        n_rounds = _COUNT.check("n_rounds", self.n_rounds)
+        n_rounds = COUNT.check("n_rounds", self.n_rounds)
         for done in range(n_rounds if len(X) > 1 else 0):
             unit = unit_rows(filled, filled.dtype)
             view = unit if done < _PLAIN_ROUNDS else HalfWhitening(unit).apply(unit)
