@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.impute import KNNImputer
 
+from benchmarks.street_scenes import street_scene
 from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.datasets.named_collections import load_collection
 
@@ -89,7 +90,8 @@ if __name__ == "__main__":
     draws = (next(gaps(*clean_subspaces(generator), generator)) for _ in range(5))
     write(output / "subspace-gaps", "subspaces", draws)
     write(output / "track-gaps", "hopkins", short_tracks(generator))
-    for kind in ("gaps", "subspace-gaps", "track-gaps"):  # the simple alternative
+    write(output / "street-gaps", "street", (street_scene(generator) for _ in range(50)))
+    for kind in ("gaps", "subspace-gaps", "track-gaps", "street-gaps"):  # the simple alternative
         (output / f"{kind}-knn").mkdir(exist_ok=True)
         for path in sorted((output / kind).glob("*.npz")):
             with np.load(path) as file:

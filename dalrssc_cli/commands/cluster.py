@@ -144,7 +144,7 @@ def _settings(
 ) -> Settings:
     from dalrssc_cli.experiment.rows import params_by_row
 
-    name, base = _starting_row(protocol, method, like, dataset)
+    name, base = _starting_row(protocol, method, like, dataset, given.get("fill_missing", False))
     if base["search"] == "exact":  # a protocol's default, which is there for stored runs
         base = base.changed({"search": "auto"})
     typed = params_by_row(params, (name,), []).get(name, {})
@@ -164,7 +164,7 @@ def _settings(
 
 
 def _starting_row(
-    protocol: str | None, method: str | None, like: str | None, dataset: str
+    protocol: str | None, method: str | None, like: str | None, dataset: str, fills_gaps: bool
 ) -> tuple[str, Settings]:
     from dalrssc_cli.console import note
     from dalrssc_cli.protocols.protocol import load_protocol
@@ -178,6 +178,8 @@ def _starting_row(
         return name, Settings(registry.method_class(name).untuned())
     chosen = load_protocol(protocol)
     entry = chosen.entry_for(like, dataset)
+    if fills_gaps and not method:
+        method = chosen.with_gaps or None
     name, base = next(iter(chosen.select(entry, (method,) if method else ()).items()))
     if method not in (None, name):
         raise UserError(f"cluster runs one method. Choose from {', '.join(chosen.methods(entry))}.")

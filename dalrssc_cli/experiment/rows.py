@@ -46,6 +46,8 @@ def select_rows(
             raise UserError(f"{name} is a method of the protocol. Give yours another name.")
     built_in = tuple(name for name in names if name not in estimators)
     chosen = {*estimators, *(protocol.select(dataset, built_in) if built_in or not names else ())}
+    if protocol.with_gaps and not names and (for_all or {}).get("fill_missing"):
+        chosen.add(protocol.with_gaps)
     for name in sorted(chosen - estimators.keys()):
         if offered[name].method.why_not_runnable:
             problem = f"A protocol cannot name code, so {name} needs --estimator {name}=CODE."

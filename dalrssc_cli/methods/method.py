@@ -29,6 +29,7 @@ class Method(ParameterSet):
     is_tunable: ClassVar[bool] = True  # a table says so when such a row was not tuned
     shares_solve: ClassVar[bool] = False  # between fits that differ only in the seed or the cut
     whitens_itself: ClassVar[bool] = False  # so it takes no centring or whitening from other rows
+    takes_any_data: ClassVar[bool] = True  # if not, `--method all` leaves it out
     uses_all_cores: ClassVar[bool] = False  # even on few samples
     is_foreign_code: ClassVar[bool] = False  # which may crash, and so runs in a worker process
     inherited: ClassVar[tuple[str, ...]] = ()  # from the first row of a protocol that lacks it

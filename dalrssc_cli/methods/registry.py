@@ -16,6 +16,7 @@ METHODS = {
     "omp": "dalrssc_cli.methods.baselines.omp:OMPMethod",
     "ensc": "dalrssc_cli.methods.baselines.ensc:EnSCMethod",
     "tsc": "dalrssc_cli.methods.baselines.tsc:TSCMethod",
+    "ork": "dalrssc_cli.methods.baselines.ork:ORKMethod",
     "kmeans": "dalrssc_cli.methods.baselines.kmeans:KMeansMethod",
     "knn-spectral": "dalrssc_cli.methods.baselines.knn_spectral:KnnSpectralMethod",
     "auto": "dalrssc_cli.methods.auto.method:AutoMethod",

@@ -17,7 +17,15 @@ ANY_DATASET = "*"
 # The format gives two names a meaning: such a row has that algorithm unless it says otherwise, and
 # runs only on request. No other name ever will.
 ON_REQUEST = ("kmeans", "knn-spectral")
-_TOP_KEYS = ("format_version", "description", "partitions", "settings", "methods", "datasets")
+_TOP_KEYS = (
+    "format_version",
+    "description",
+    "partitions",
+    "with_gaps",
+    "settings",
+    "methods",
+    "datasets",
+)
 
 _Layer = tuple[str, dict[str, Any]]  # where it stands in the file, and its keys
 

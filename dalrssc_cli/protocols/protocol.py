@@ -26,6 +26,7 @@ class Protocol:
     datasets: dict[str, Entry]
     partitions: int | None = None  # when the command names no other number
     shipped: bool = False  # its entries may change from one release to the next
+    with_gaps: str = ""  # the method for --fill-missing, when the command names none
 
     def default_datasets(self) -> tuple[str, ...]:
         """Those of the paper's that it names, else the others that it names, else digits."""
@@ -75,7 +76,8 @@ class Protocol:
         wanted = set(names or [name for name in listed if name not in ON_REQUEST] or ON_REQUEST)
         if EVERY_ROW in wanted and EVERY_ROW not in offered:
             covered = {row.method.name for row in listed.values()}
-            wanted = wanted - {EVERY_ROW} | listed.keys() | (offered.keys() - covered)
+            general = {name for name, row in offered.items() if row.method.takes_any_data}
+            wanted = wanted - {EVERY_ROW} | listed.keys() | (general - covered)
         if unknown := wanted - offered.keys():
             raise UserError(
                 f"The protocol {self.name} has no method {min(unknown)!r}. "
@@ -148,7 +150,13 @@ def load_protocol(name_or_file: str) -> Protocol:
                 f"partitions = {partitions!r} is not a whole number from 1 to {MAX_PARTITIONS}."
             )
         description = str(document.get("description", ""))
-        return Protocol(name, description, resolve(document), partitions, name_or_file in SHIPPED)
+        with_gaps = document.get("with_gaps", "")
+        if with_gaps not in ("", *registry.built_in()):
+            raise UserError(
+                f"with_gaps = {with_gaps!r} is not one of {', '.join(registry.built_in())}."
+            )
+        is_shipped = name_or_file in SHIPPED
+        return Protocol(name, description, resolve(document), partitions, is_shipped, with_gaps)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise UserError(f"{path} is not valid TOML in UTF-8: {error}.") from error
     except UserError as error:
