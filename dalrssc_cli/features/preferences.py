@@ -5,11 +5,8 @@ import numpy as np
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense
 from dalrssc_cli.core.numerics.parallel import blocks, map_blocks
 
-_FRAME_STEPS = (
-    1,
-    2,
-    3,
-)  # within a homography's pair of frames; a slow object shows only over several
+# Within a homography's pair of frames. A slow object shows only over several.
+_FRAME_STEPS = 1, 2, 3
 _MAX_PAIRS = 45
 _FRAMES_OF_SUBSPACE, _PAIRS_FOR_A_SUBSPACE = 4, 4
 _PREFERRED_SHARE = 0.1  # of the hypotheses, over which a track's preference falls to 1/e

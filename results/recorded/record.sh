@@ -97,7 +97,7 @@ collections() {
     run --collection "$problems/uneven" --method={h,auto,kmeans,knn-spectral}
     run --collection "$problems/outliers" --method h --outliers 0.15
     run --collection="$problems"/{gaps,subspace-gaps}{,-knn} --method h --fill-missing
-    run --collection="$problems"/track-gaps{,-knn} --protocol motion --fill-missing
+    run --collection="$problems"/{track,street}-gaps{,-knn} --protocol motion --fill-missing
 }
 
 # scikit-learn's two on raw pixels, with the number of neighbours tuned.
