@@ -88,7 +88,10 @@ class Prepared:
         size = 6 * 8 * self._given.shape[0] * self._given.shape[1]
         require_memory(size, "Filling the gaps", "Use fewer samples or features.")
         self.imputer = SubspaceImputer(search=self.search.kind)
-        return self.imputer.fit_transform(dense(self._given))
+        filled = self.imputer.fit_transform(dense(self._given))
+        if self.search.is_approximate(len(filled)):
+            self.search.recalls.append(self.imputer.search_recall_)
+        return filled
 
     @cached_property
     def samples(self) -> Samples:

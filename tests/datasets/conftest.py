@@ -11,7 +11,7 @@ class Mirror(BaseHTTPRequestHandler):
 
     def do_GET(self):
         self.server.requests.append(self.path)
-        _, manner, name = self.path.split("/")
+        _, manner, name = self.path.split("/", 2)
         body = b"<html>Please sign in</html>" if manner == "html" else self.server.files[name]
         self.send_response(int(manner) if manner.isdigit() else 200)
         self.send_header("Content-Length", str(len(body)))

@@ -93,6 +93,21 @@ def test_first_use_downloads_the_real_files(real_data, server, monkeypatch, cli)
     assert len(cli("fetch").stdout.splitlines()) == len(server.requests) == 4
 
 
+def test_the_fields_benchmarks_are_downloaded_once(real_data, server, monkeypatch, cli):
+    for path in [*real_data.glob("*.mat"), *real_data.glob("Hopkins155/*/*_truth.mat")]:
+        server.files[path.relative_to(real_data).as_posix().removeprefix("Hopkins155/")] = (
+            path.read_bytes()
+        )
+    monkeypatch.setenv("DALRSSC_MIRRORS", f"{server.url}/good")
+    monkeypatch.delenv("DALRSSC_DATA_DIR")
+    command = "fetch", "--dataset=hopkins155", "--dataset=yaleb", "--dataset=umist", "--data-dir=d"
+    paths = cli(*command).stdout.splitlines()
+    assert cli(*command).stdout.splitlines() == paths
+    assert len(paths) == len(server.requests) == 157
+    for path in map(Path, paths):
+        assert path.read_bytes() == (real_data / path.relative_to("d")).read_bytes()
+
+
 def test_an_unpacked_torchvision_folder_is_used_as_it_is(real_data, monkeypatch):
     expected = load_named("mnist", None).checksum
     monkeypatch.delenv("DALRSSC_DATA_DIR")

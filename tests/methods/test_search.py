@@ -16,6 +16,8 @@ from dalrssc_cli.core.numerics.search import Index, Search
 from dalrssc_cli.datasets.readers.arrays import numpy_files
 from dalrssc_cli.experiment.metrics import accuracy
 from dalrssc_cli.methods.auto import recipe
+from dalrssc_cli.methods.prepare import Prepared
+from dalrssc_cli.methods.settings import Preparation
 from tests.helpers import frame, subspaces
 
 X, TRUTH = subspaces(k=6, each=500, dim=5, features=40, noise=0.1)
@@ -90,6 +92,14 @@ def test_every_user_of_neighbours_gets_it(model, monkeypatch):
     model.set_params(search="approximate").fit(X)
     assert accuracy(TRUTH, model.labels_) > 0.99
     assert 0.95 <= model.search_recall_ < 1
+
+
+def test_the_search_that_fills_gaps_counts_in_the_recall(monkeypatch):
+    monkeypatch.setattr(search, "_MAX_SHARE", 1)
+    gappy = X.copy()
+    gappy[::2, 0] = np.nan
+    prepared = Prepared(gappy, Preparation(fill_missing=True, search="approximate"), np.float32)
+    assert 0.95 <= min(prepared.search.recalls) == prepared.imputer.search_recall_ < 1
 
 
 @pytest.mark.parametrize("estimator", [OMP, EnSC])

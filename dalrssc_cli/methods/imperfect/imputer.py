@@ -39,6 +39,7 @@ class SubspaceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         n_missing_: The number of gaps in the fitted samples.
         hidden_error_: The root mean square error on the hidden entries, over that of the features'
             means. It is below 1 where the samples say something about each other.
+        search_recall_: The share of true neighbours found, on a sample; 1 if the search was exact.
 
     References:
         C. Yang, D. Robinson and R. Vidal, "Sparse Subspace Clustering with Missing Entries", ICML
@@ -108,6 +109,7 @@ class SubspaceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         means = np.nansum(known, axis=0) / np.maximum((~gaps).sum(axis=0), 1)
         is_measured = len(X) > 1 and error(means) > 0
         self.hidden_error_ = min(map(error, tried)) / error(means) if is_measured else np.nan
+        self.search_recall_ = min(search.recalls, default=1.0)
         self._unit = unit_rows(filled, filled.dtype)
         self._whitening = HalfWhitening(self._unit)
         views = self._unit, self._whitening.apply(self._unit)
