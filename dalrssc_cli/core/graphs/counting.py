@@ -6,6 +6,7 @@ graph is split into communities, and k is the number of groups on which those sp
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -21,8 +22,13 @@ from dalrssc_cli.core.numerics.parallel import map_blocks
 from dalrssc_cli.core.numerics.ridge import ridge_coefficients
 from dalrssc_cli.core.samples import Samples
 
+EDGES_FOR_COMMUNITIES = 3, 5, 10  # a column
+_EDGES_FOR_JUMP = 5, 10, 20
 _JUMP_FACTOR, _JUMP_SIZE = 5, 0.01  # an eigenvalue jumps if it exceeds the last by these
-_EDGES = 5, 10, 20  # a column, in the graphs that are made from one C
+_RESOLUTIONS = 0.5, 1, 2  # a higher one gives smaller communities
+_GAP_POWER = 3  # at which one clear gap outweighs many slight ones
+_CLUSTERS_A_COMMUNITY = 0.6  # as a rule, since Leiden's method tends to split a cluster
+_PRIOR_WIDTH = 0.6  # the standard deviation of log k
 _RUNNERS_UP = 2
 
 
@@ -37,10 +43,10 @@ def estimate_from_solution(
 ) -> Estimate:
     """From one representation over the distinct samples, and their plain cosines."""
     cosines = samples.with_isolated(as_columns(*samples.neighbors(10)))
-    own = [affinity(C, count) for count in _EDGES]
-    more = [affinity(C * (C > 0), count) for count in _EDGES]
-    more += [affinity(cosines, count) for count in _EDGES[:2]]
-    return estimate(samples, own, [*own, *more], bounds, seed)
+    kinds = product([C, C * (C > 0), cosines], EDGES_FOR_COMMUNITIES)
+    for_communities = [sparse.csr_array(affinity(edges, count)) for edges, count in kinds]
+    for_jump = [affinity(C, count) for count in _EDGES_FOR_JUMP]
+    return estimate(samples, for_jump, for_communities, bounds, seed)
 
 
 def estimate(
@@ -52,7 +58,7 @@ def estimate(
 ) -> Estimate:
     """The graphs in `for_communities` are all over the same nodes."""
     # A sparse graph of a plane is a long ring with no jump, but ridge regression links all of it.
-    for_jump = [*for_jump, affinity(ridge_coefficients(samples.solvable, 1), _EDGES[-1])]
+    for_jump = [*for_jump, affinity(ridge_coefficients(samples.solvable, 1), _EDGES_FOR_JUMP[-1])]
     graphs = [sparse.csr_array(A) for A in for_jump if linked_nodes(A).sum() >= 2 * bounds.minimum]
     if not graphs or not any(A.sum() for A in for_communities):
         return Estimate(1 if bounds.is_default else bounds.minimum)
@@ -68,11 +74,12 @@ def estimate(
     if spectra[:, -1].max() < TIE:  # every graph has more components than that
         return Estimate(int(maximum))
     jumps = (spectra[:, counts] - _JUMP_FACTOR * spectra[:, counts - 1] - _JUMP_SIZE).max(axis=0)
-    strengths = _agreement(for_communities, maximum + 1, seed)
-    gaps = strengths[counts - 1] - strengths[counts]
-    merits = np.where(jumps > 0, 1 + jumps, np.where(counts <= bounds.maximum, gaps, -1))
-    best, *others = counts[np.argsort(-merits, kind="stable")[: 1 + _RUNNERS_UP]].tolist()
-    return Estimate(best, tuple(others))
+    merits = _merits(for_communities, counts, seed) * (counts <= bounds.maximum)
+    ranked = counts[np.lexsort((-merits, -np.maximum(jumps, 0)))].tolist()
+    # Among gaps of like size, the middle one is a safer guess than the largest.
+    median = int(counts[merits.cumsum().searchsorted(merits.sum() / 2)])
+    best = ranked[0] if jumps.max() > 0 else median
+    return Estimate(best, tuple([k for k in ranked if k != best][:_RUNNERS_UP]))
 
 
 def _count_components(A: Matrix) -> int:
@@ -80,20 +87,29 @@ def _count_components(A: Matrix) -> int:
     return connected_components(A[linked][:, linked], directed=False)[0]
 
 
-def _agreement(graphs: Sequence[Matrix], count: int, seed: int) -> Array:
-    """The leading eigenvalues of the communities' normalised co-association, from 1 down.
+def _merits(graphs: Sequence[Matrix], counts: Array, seed: int) -> Array:
+    """For each count, the gap after that eigenvalue of the co-association, times a wide prior."""
+    runs = product([A for A in graphs if A.sum() > 0], _RESOLUTIONS)
+    splits = [_communities(*run, (seed + i) % 2**31) for i, run in enumerate(runs)]
+    strengths = _agreement(splits, counts[-1] + 1)
+    likeliest = _CLUSTERS_A_COMMUNITY * np.median([labels.max() + 1 for labels in splits])
+    prior = np.exp(-0.5 * (np.log(counts / likeliest) / _PRIOR_WIDTH) ** 2)
+    return prior * (strengths[counts - 1] - strengths[counts]) ** _GAP_POWER
 
-    A group that every graph keeps apart adds an eigenvalue of 1.
+
+def _agreement(splits: Sequence[Array], count: int) -> Array:
+    """The leading eigenvalues of the splits' normalised co-association, from 1 down.
+
+    A group that every split keeps apart adds an eigenvalue of 1.
     """
-    labels = [_communities(A, (seed + i) % 2**31) for i, A in enumerate(graphs) if A.sum() > 0]
-    votes = sparse.hstack([*map(one_hot, labels)], "csr")
+    votes = sparse.hstack([*map(one_hot, splits)], "csr")
     votes = sparse.diags_array(np.maximum(votes @ votes.sum(axis=0), 1) ** -0.5) @ votes
     gram = votes.T @ votes if votes.shape[1] < votes.shape[0] else votes @ votes.T
     values = np.maximum(np.linalg.eigvalsh(gram.toarray())[::-1], 0)
     return np.r_[values, np.zeros(count)][:count]
 
 
-def _communities(A: Matrix, seed: int) -> Array:
+def _communities(A: Matrix, resolution: float, seed: int) -> Array:
     """By Leiden's method (Traag, Waltman and van Eck, 2019), which needs no k."""
     from sknetwork.clustering import Leiden
 
@@ -101,6 +117,6 @@ def _communities(A: Matrix, seed: int) -> Array:
     edges = sparse.csr_matrix(A)[linked][:, linked]
     edges.indices, edges.indptr = sparse.safely_cast_index_arrays(edges)
     extras = {"return_probs": False, "return_aggregate": False}
-    leiden = Leiden(modularity="newman", shuffle_nodes=True, random_state=seed, **extras)
+    leiden = Leiden(resolution, modularity="newman", shuffle_nodes=True, random_state=seed, **extras)
     labels[linked] = leiden.fit_predict(edges)
     return labels

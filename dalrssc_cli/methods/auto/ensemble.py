@@ -27,6 +27,7 @@ class Ensemble:
         self._solved: dict[tuple[View, int], Edges] = {}
         self._is_large = samples.given.shape[0] > recipe.MAX_FOR_FULL_SOLVER
         self.graphs = recipe.GRAPHS_IF_LARGE if self._is_large else recipe.GRAPHS
+        self._widest = max(graph.n_neighbors for graph in self.graphs)
         self.n_members, self._samples = len(recipe.VIEWS) * len(self.graphs), samples
         # Single precision halves a large vote's time and memory, and ranks neighbours as well.
         self._dtype, self._seed = np.float32 if self._is_large else samples.dtype, seed
@@ -44,10 +45,9 @@ class Ensemble:
         if self._samples.given.shape[0] > MAX_EXACT:
             solver = replace(solver, n_candidates=recipe.CANDIDATES_IF_HUGE)
         keys = [(view, view.per_cluster * k) for view in views if view.basis in self._bases]
-        widest = max(graph.n_neighbors for graph in self.graphs)
         missing = [key for key in keys if key not in self._solved]
         self._solved |= self._attempt(
-            lambda key: Edges.of(self._projected(key[0], k)[1], solver, widest),
+            lambda key: Edges.of(self._projected(key[0], k)[1], solver, self._widest),
             missing,
             "Solving views",
         )
@@ -69,13 +69,17 @@ class Ensemble:
     def estimate(self, bounds: ClusterRange) -> Estimate:
         """From the graphs of the views that do not depend on k."""
         views = self.edges([view for view in recipe.VIEWS if not view.per_cluster], 0)
-        graphs = {(v, graph): views[v].over_all(graph) for v in views for graph in self.graphs}
         for_jump = [
-            graphs[key]
-            for key in product(recipe.VIEWS_FOR_JUMP, recipe.GRAPHS_FOR_JUMP)
-            if key in graphs
+            views[view].over_all(graph)
+            for view, graph in product(recipe.VIEWS_FOR_JUMP, recipe.GRAPHS_FOR_JUMP)
+            if view in views and graph in self.graphs
         ]
-        return estimate(self._samples, for_jump, [*graphs.values()], bounds, self._seed)
+        for_communities = [
+            edges.over_all(graph)
+            for edges, graph in product(views.values(), recipe.GRAPHS_FOR_COMMUNITIES)
+            if graph.n_neighbors <= self._widest
+        ]
+        return estimate(self._samples, for_jump, for_communities, bounds, self._seed)
 
     def assigner(self, k: int, labels: Array) -> AssignerInView:
         """A vote of neighbours, in the view whose neighbours agree best with the labels."""

@@ -1,9 +1,12 @@
 """The members of the vote, as data: each view with each graph. docs/auto.md gives the reasons."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
+from dalrssc_cli.core.graphs.counting import EDGES_FOR_COMMUNITIES
 from dalrssc_cli.methods.lrssc.method import LRSSCMethod
+
+EdgeKind = Literal["coefficients", "positive", "cosines"]  # |C|, C's positive part, or no solver
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class View:
 
 @dataclass(frozen=True)
 class Graph:
-    edges: Literal["coefficients", "positive", "cosines"]  # |C|, C's positive part, or no solver
+    edges: EdgeKind
     n_neighbors: int
 
 
@@ -53,6 +56,9 @@ GRAPHS = (
 GRAPHS_IF_LARGE = Graph("positive", 5), Graph("coefficients", 5), Graph("cosines", 5)
 # Without k, the eigenvalues of these are searched for a jump.
 VIEWS_FOR_JUMP, GRAPHS_FOR_JUMP = (VIEWS[0], VIEWS[-1]), GRAPHS[2:4]
+GRAPHS_FOR_COMMUNITIES = tuple(
+    Graph(edges, count) for edges in get_args(EdgeKind) for count in EDGES_FOR_COMMUNITIES
+)
 
 # h as in `LRSSC()`. Later iterations move about a thousandth of a graph's weight.
 SOLVER = LRSSCMethod(max_iter=5, assignment="neighbors")
