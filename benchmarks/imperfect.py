@@ -21,11 +21,12 @@ from dalrssc_cli.core.numerics.search import Search
 
 
 def cost(work: Callable[[], object]) -> tuple[float, float]:
-    """Seconds, and the peak of memory in MiB."""
-    tracemalloc.start()
-    wall, peak = seconds(work), tracemalloc.get_traced_memory()[1]
+    """The best of three times in seconds, and the peak of memory in MiB."""
+    tracemalloc.start()  # which slows the work, so that run is not timed
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return wall, peak / 2**20
+    return min(seconds(work) for _ in range(3)), peak / 2**20
 
 
 def costs(size: int) -> dict[str, tuple[float, float]]:

@@ -1,7 +1,7 @@
 """The number of clusters, from several graphs of the same samples.
 
 Clean subspaces show as a jump in the Laplacian's eigenvalues. Real data has no such jump, so each
-graph is split into communities, and k is the number of groups on which those splits agree.
+graph is split into communities, and k is a number of groups on which those splits agree.
 """
 
 from collections.abc import Sequence
@@ -90,7 +90,9 @@ def _count_components(A: Matrix) -> int:
 def _merits(graphs: Sequence[Matrix], counts: Array, seed: int) -> Array:
     """For each count, the gap after that eigenvalue of the co-association, times a wide prior."""
     runs = product([A for A in graphs if A.sum() > 0], _RESOLUTIONS)
-    splits = [_communities(*run, (seed + i) % 2**31) for i, run in enumerate(runs)]
+    splits = [
+        _communities(A, resolution, (seed + i) % 2**31) for i, (A, resolution) in enumerate(runs)
+    ]
     strengths = _agreement(splits, counts[-1] + 1)
     likeliest = _CLUSTERS_A_COMMUNITY * np.median([labels.max() + 1 for labels in splits])
     prior = np.exp(-0.5 * (np.log(counts / likeliest) / _PRIOR_WIDTH) ** 2)
@@ -117,6 +119,8 @@ def _communities(A: Matrix, resolution: float, seed: int) -> Array:
     edges = sparse.csr_matrix(A)[linked][:, linked]
     edges.indices, edges.indptr = sparse.safely_cast_index_arrays(edges)
     extras = {"return_probs": False, "return_aggregate": False}
-    leiden = Leiden(resolution, modularity="newman", shuffle_nodes=True, random_state=seed, **extras)
+    leiden = Leiden(
+        resolution, modularity="newman", shuffle_nodes=True, random_state=seed, **extras
+    )
     labels[linked] = leiden.fit_predict(edges)
     return labels
