@@ -1,7 +1,7 @@
 """Tests and intervals on scores over problems."""
 
 import math
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from scipy import stats
 from dalrssc_cli.core.numerics.arrays import Array
 
 ALPHA = 0.05
+_MAX_ENUMERATED = 13  # differences, up to which every choice of their signs is counted
 
 
 def rank_sum(a: ArrayLike, b: ArrayLike) -> float:
@@ -22,7 +23,13 @@ def rank_sum(a: ArrayLike, b: ArrayLike) -> float:
 def signed_rank(differences: ArrayLike) -> float:
     """Wilcoxon's two-sided test on paired differences. Zeros are left out."""
     rounded = np.asarray(differences, dtype=float).round(7)  # rounding noise would split ties
-    return float(stats.wilcoxon(rounded[rounded != 0]).pvalue) if rounded.any() else 1.0
+    kept = rounded[rounded != 0]
+    if len(kept) > _MAX_ENUMERATED:
+        return float(stats.wilcoxon(kept).pvalue)
+    # SciPy gives the same, but with ties it ranks every choice of signs anew, which takes seconds.
+    ranks = stats.rankdata(np.abs(kept))
+    sums = np.array([*product((-1, 1), repeat=len(kept))]) @ ranks
+    return float(np.mean(np.abs(sums) >= abs(np.sign(kept) @ ranks)))
 
 
 def holm(p_values: ArrayLike) -> Array:

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
-from dalrssc_cli.experiment.significance import critical_difference, holm
+from dalrssc_cli.experiment.significance import critical_difference, holm, signed_rank
 from dalrssc_cli.report import frames
 from dalrssc_cli.report.figures.ranks import cliques
 from tests.helpers import RECORDED, ROOT, SMOKE, frame, scores_in, start, subspaces
@@ -45,6 +47,13 @@ def test_the_csv_agrees_with_the_raw_scores(cli):
         assert rows.p_value[others].tolist() == pytest.approx(p_values, rel=0.02)
         assert rows.starred[others].tolist() == [p >= 0.05 for p in p_values]
         assert rows.index[rows.best].tolist() == [wide.mean().idxmax()]
+
+
+@settings(max_examples=30)
+@given(st.lists(st.integers(-9, 9).filter(bool), min_size=2, max_size=7))
+def test_the_signed_rank_test_of_few_differences_is_scipys(differences):
+    assert signed_rank([0, *differences]) == pytest.approx(stats.wilcoxon(differences).pvalue)
+    assert signed_rank([0] * len(differences)) == 1
 
 
 def test_the_comparison_marks_the_six_misprints(cli):
