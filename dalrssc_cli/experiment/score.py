@@ -15,7 +15,7 @@ def _none_if_blank(value: Any) -> Any:
 class Score(BaseModel, frozen=True):
     """A column with a default is one that older files lack.
 
-    `auc` is that of the outlier score, and `k_error` how far an estimate of k was off.
+    `auc` is that of the outlier score, and `k_error` how far the number of clusters was off.
     """
 
     method: Annotated[str, Field(min_length=1)]

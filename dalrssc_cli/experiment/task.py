@@ -123,13 +123,15 @@ def _scored(
             labels.append(found.assigner.predict(outside))
     # A row's time includes its solve, even where an earlier row has done it.
     borrowed = sum(solution.seconds for solution in earlier if solution is found.solution)
+    # A user's method may ignore our estimate and find its own k, so the labels are counted.
+    n_found = len(np.unique(found.labels[found.labels >= 0]))
     facts = {
         "method": name,
         "partition": partition.index,
         "problem": task.problem,
         "group": task.group,
         "auc": outlier_auc(truth[0] < 0, found.outlier_score),
-        "k_error": abs(found.estimate.k - k) if found.estimate else None,
+        "k_error": abs(n_found - k) if found.estimate else None,
         "iterations": found.iterations,
         "converged": found.solution is None or found.solution.converged,
         "seconds": round(time.perf_counter() - start + borrowed, 3),
