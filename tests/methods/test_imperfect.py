@@ -145,6 +145,18 @@ def test_an_experiment_scores_outliers_and_the_estimate_of_k(cli):
     assert "ran with outliers = 0.1" in cli(*SMOKE, "--method=h", "--outliers=0.1").stdout
 
 
+def test_a_method_that_finds_its_own_k_is_scored_on_that(cli):
+    Path("clean").mkdir()
+    np.savez("clean/a.npz", X=X, y=TRUTH)
+    Path("seven.py").write_text(
+        "class Seven:\n    def fit_predict(self, X):\n        return [i % 7 for i in range(len(X))]"
+    )
+    rows = "--method=h", "--estimator=seven=seven.py:Seven"
+    cli("reproduce", "--collection=clean", *rows, "--estimate-k", "--jobs=1")
+    table = frame(cli("table", "--format=csv", "--metric=k-error").stdout)
+    assert table.set_index("method")["mean"].to_dict() == {"h": 0, "seven": 4}
+
+
 @pytest.mark.parametrize(
     "model", [LRSSC(3), LRSSC(3, solver="local"), SSC(3), TSC(3), AutoLRSSC(3)], ids=repr
 )
@@ -194,3 +206,9 @@ def test_the_estimate_on_digits_has_runners_up(cli):
 @pytest.mark.parametrize("shape", [(5, 30, 4, 50), (3, 100, 2, 20)], ids=str)
 def test_the_estimate_is_exact_on_clean_subspaces(estimator, shape):
     assert estimator(None).fit(unit_rows(subspaces(*shape)[0])).n_clusters_ == shape[0]
+
+
+def test_the_seed_alone_decides_the_estimate():
+    """Noise has no true k, so any other source of chance would show."""
+    noise = unit_rows(np.random.default_rng(0).normal(size=(300, 8)))
+    assert len({TSC(None, random_state=0).fit(noise).n_clusters_ for _ in range(6)}) == 1

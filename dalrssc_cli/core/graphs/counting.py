@@ -27,7 +27,7 @@ _EDGES_FOR_JUMP = 5, 10, 20
 _JUMP_FACTOR, _JUMP_SIZE = 5, 0.01  # an eigenvalue jumps if it exceeds the last by these
 _RESOLUTIONS = 0.5, 1, 2  # a higher one gives smaller communities
 _GAP_POWER = 3  # at which one clear gap outweighs many slight ones
-_CLUSTERS_A_COMMUNITY = 0.6  # as a rule, since Leiden's method tends to split a cluster
+_CLUSTERS_A_COMMUNITY = 0.6  # as a rule, since the Louvain method tends to split a cluster
 _PRIOR_WIDTH = 0.6  # the standard deviation of log k
 _RUNNERS_UP = 2
 
@@ -112,15 +112,16 @@ def _agreement(splits: Sequence[Array], count: int) -> Array:
 
 
 def _communities(A: Matrix, resolution: float, seed: int) -> Array:
-    """By Leiden's method (Traag, Waltman and van Eck, 2019), which needs no k."""
-    from sknetwork.clustering import Leiden
+    """By the Louvain method (Blondel et al., 2008), which needs no k."""
+    # Not this library's Leiden, whose result depends on C's global rand(), whatever the seed.
+    from sknetwork.clustering import Louvain
 
     linked, labels = linked_nodes(A), np.full(A.shape[0], UNPLACED)
     edges = sparse.csr_matrix(A)[linked][:, linked]
     edges.indices, edges.indptr = sparse.safely_cast_index_arrays(edges)
     extras = {"return_probs": False, "return_aggregate": False}
-    leiden = Leiden(
+    louvain = Louvain(
         resolution, modularity="newman", shuffle_nodes=True, random_state=seed, **extras
     )
-    labels[linked] = leiden.fit_predict(edges)
+    labels[linked] = louvain.fit_predict(edges)
     return labels
