@@ -92,7 +92,8 @@ collections() {
     python -m benchmarks.imperfect_data "$SUITE" "$problems"
     run() { dalrssc reproduce --protocol field --results-dir $recorded/collections "$@"; }
     run --collection "$SUITE" --method all
-    run --collection "$SUITE" --method={h,auto} --estimate-k --results-dir $recorded/unknown-k
+    run --collection "$SUITE" --method={h,auto} --estimator hdbscan=sklearn.cluster:HDBSCAN \
+        --estimate-k --results-dir $recorded/unknown-k
     run --dataset yaleb --whole --partitions 1 --method={h,auto}
     run --collection "$problems/uneven" --method={h,auto,kmeans,knn-spectral}
     run --collection "$problems/outliers" --method h --outliers 0.15
