@@ -97,15 +97,15 @@ class SubspaceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         filled, self._ridge = self._model.filled(known), 1e-3
         n_rounds = COUNT.check("n_rounds", self.n_rounds)
         for done in range(n_rounds if len(X) > 1 else 0):
+            others = _neighbors(filled, count, search, whiten=done >= _PLAIN_ROUNDS)
             unit = unit_rows(filled, filled.dtype)
-            view = unit if done < _PLAIN_ROUNDS else HalfWhitening(unit).apply(unit)
-            others = search.others(view, count, "Finding neighbours, to fill the gaps")[0]
             tried = _expressed(known[checked], unit, others[checked], _RIDGES)
             if hidden.any():
                 self._ridge = _RIDGES[np.argmin([*map(error, tried)])]
             if done == n_rounds - 1:
                 known[checked] = truth
             [filled] = _expressed(known, unit, others, (self._ridge,), fallback=filled)
+            del unit, others  # or they would add to the next search, where memory peaks
         means = np.nansum(known, axis=0) / np.maximum((~gaps).sum(axis=0), 1)
         is_measured = len(X) > 1 and error(means) > 0
         self.hidden_error_ = min(map(error, tried)) / error(means) if is_measured else np.nan
@@ -154,6 +154,14 @@ class SubspaceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _neighbors(filled: Array, count: int, search: Search, whiten: bool) -> Array:
+    """The rows (N × count) of each sample's most similar others."""
+    view = unit_rows(filled, filled.dtype)
+    if whiten:
+        view = HalfWhitening(view).apply(view)
+    return search.others(view, count, "Finding neighbours, to fill the gaps")[0]
 
 
 def _expressed(
