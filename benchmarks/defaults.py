@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
+from dalrssc_cli.datasets.loading import ReadOptions, load
 from dalrssc_cli.experiment.partitions import Stream
 from dalrssc_cli.experiment.problems import Repeats
 from dalrssc_cli.experiment.task import JobMaker
@@ -38,15 +38,14 @@ def contenders() -> Rows:
     return {"LRSSC": Settings(LRSSCMethod.untuned())} | others
 
 
-def accuracies(folder: Path, methods: Rows, stream: Stream, partitions: int) -> pd.DataFrame:
+def accuracies(names: list[str], methods: Rows, stream: Stream, partitions: int) -> pd.DataFrame:
     """Mean in-sample ACC on 70 % of each data set, or about 1000 samples: methods × data sets."""
-    names = ("orl", "coil20", "mnist", "digits", *(str(folder / file) for file in FILES))
     precision = "single" if stream is Stream.TUNING else "double"
     maker = JobMaker(methods.values(), precision)
     with LocalWorkers(None) as workers:
         scores = pd.DataFrame(
             {"dataset": data.name, "method": score.method, "acc": 100 * score.acc}
-            for data in load_labelled(names, None, ReadOptions())
+            for data in (load(name, None, ReadOptions()) for name in names)
             for outcome in workers.run(
                 (
                     maker.job([Repeats(data).problem(0, stream, i)], methods)
@@ -62,8 +61,9 @@ def accuracies(folder: Path, methods: Rows, stream: Stream, partitions: int) -> 
 
 
 if __name__ == "__main__":
+    names = ["orl", "coil20", "mnist", "digits", *(str(Path(sys.argv[1], file)) for file in FILES)]
     if "--choose" in sys.argv:
-        table = accuracies(Path(sys.argv[1]), candidates(), Stream.TUNING, 2)
+        table = accuracies(names, candidates(), Stream.TUNING, 2)
     else:
-        table = accuracies(Path(sys.argv[1]), contenders(), Stream.REPORTED, 10)
+        table = accuracies(names, contenders(), Stream.REPORTED, 10)
     print(table.round(1).to_string())

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks import defaults
 from dalrssc_cli.commands import main
+from dalrssc_cli.experiment.partitions import Stream
 from tests.helpers import ROOT, frame
 
 PAGES = [
@@ -32,6 +34,12 @@ def test_the_python_guide_runs(capsys):
         exec(code, namespace)
     assert namespace["model"].labels_.shape == (500,)
     assert capsys.readouterr().out
+
+
+def test_the_comparison_of_the_defaults_runs():
+    table = defaults.accuracies(["digits"], defaults.contenders(), Stream.REPORTED, 1)
+    assert set(table.index) == {"LRSSC", "knn-spectral", "kmeans"}
+    assert table["digits"].between(60, 100).all()
 
 
 def test_the_cluster_guide_runs(cli):
