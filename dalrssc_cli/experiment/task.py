@@ -113,7 +113,7 @@ def _scored(
     earlier = [*prepared.samples.solved.values()]
     start = time.perf_counter()
     with warnings.catch_warnings(record=True, action="always") as caught:
-        k = len(np.unique(truth[0][truth[0] >= 0]))
+        k = _count_clusters(truth[0])
         row = task.rows[name]
         found = prepared.fit(
             row.method, ClusterRange() if row.split.estimate_k else k, partition.kmeans_seed
@@ -124,7 +124,7 @@ def _scored(
     # A row's time includes its solve, even where an earlier row has done it.
     borrowed = sum(solution.seconds for solution in earlier if solution is found.solution)
     # A user's method may ignore our estimate and find its own k, so the labels are counted.
-    n_found = len(np.unique(found.labels[found.labels >= 0]))
+    n_found = _count_clusters(found.labels)
     facts = {
         "method": name,
         "partition": partition.index,
@@ -141,3 +141,8 @@ def _scored(
         Score.model_validate(facts | {"split": split} | all_scores(*pair))
         for split, *pair in zip(SPLITS, truth, labels, strict=False)
     ]
+
+
+def _count_clusters(labels: Array) -> int:
+    """Outliers, marked −1, form no cluster."""
+    return len(np.unique(labels[labels >= 0]))
