@@ -8,8 +8,9 @@ from dalrssc_cli.errors import UserError
 
 @options.command("Download named data sets ahead of time.")
 @options.datasets(
-    "mnist, orl, coil20, all (those three), mnist-full, yaleb, umist or hopkins155. Repeat it for "
-    "several.  [default: all]"
+    "mnist, orl, coil20, all (those three), mnist-full, yaleb, umist, hopkins155, or one with "
+    "several views: 3sources, bbc, bbcsport, ngs, msrc, handwritten, 100leaves, prokaryotic. "
+    "Repeat it for several.  [default: all]"
 )
 @options.data_dir
 def fetch(datasets: tuple[str, ...], data_dir: Path | None) -> None:

@@ -26,6 +26,7 @@ class Dataset:
     photos: Photos | None = None  # X has no columns if only these were asked for
     files_sha256: dict[str, str] = field(default_factory=dict)  # of a named data set
     more_views: tuple[Any, ...] = ()  # other features of the same samples, beside X
+    view_names: tuple[str, ...] = ()  # of X and of those, if there are any
 
     @property
     def views(self) -> list[Any]:

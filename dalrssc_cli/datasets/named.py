@@ -1,6 +1,6 @@
 """The data sets that are known by name. A new one is one entry in `NAMED`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.io import loadmat
 from sklearn.datasets import load_digits
 
@@ -28,8 +29,13 @@ _MAT_MIRRORS = (
     "4aa83542b8832c2b4586a53aee2c351bc8faf5c0/Data/",
     f"{GITHUB}/ikopriva/WPDSC/fe531fd6dd3a3fedaef5f2e28a6343ed2eacc0be/datasets/",
 )
+_VIEWS_MIRROR = (
+    f"{GITHUB}/ChuanbinZhang/Multi-view-datasets/03ead31e6538322e4e0701c3c28a01595c1a015d/"
+)
+_GMC_MIRROR = f"{GITHUB}/cshaowang/gmc/bceab2fe2c3c9aab0d5bf2dcce2ee255a53560c9/Dataset/"
 
-_Labelled = tuple[NDArray[Any], NDArray[Any]]  # images (N × height × width) and labels (N,)
+# Images (N × height × width) or views by their names (each N × D), and labels (N,).
+_Labelled = tuple[NDArray[Any] | dict[str, Any], NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,24 @@ def _read_yaleb(path: Path) -> _Labelled:
     content = loadmat(path)
     images = content["EYALEB_DATA"].T.reshape(-1, 42, 48).transpose(0, 2, 1)
     return images, content["EYALEB_LABEL"].ravel()
+
+
+def _read_views_in_rows(path: Path) -> _Labelled:
+    content = loadmat(path)
+    return _by_name("X", content["X"].flat), content["y"].ravel()
+
+
+def _read_views_in_columns(path: Path) -> _Labelled:
+    content = loadmat(path)  # the same labels come once for each view
+    views = (view.T for view in content["data"].flat)
+    return _by_name("data", views), content["truelabel"].flat[0].ravel()
+
+
+def _by_name(cell: str, views: Iterable[Any]) -> dict[str, Any]:
+    return {
+        f"{cell}{{{i}}}": sparse.csr_array(X) if sparse.issparse(X) else np.ascontiguousarray(X)
+        for i, X in enumerate(views, 1)
+    }
 
 
 def _read_digits() -> _Labelled:
@@ -111,6 +135,12 @@ _UMIST = RemoteFile(
 )
 _benchmark = partial(NamedDataset, in_paper=False, is_benchmark=True)
 
+
+def _views_source(title: str, name: str, sha256: str, from_gmc: bool = False) -> NamedDataset:
+    file = RemoteFile(f"views/{name}", sha256, (_GMC_MIRROR if from_gmc else _VIEWS_MIRROR,))
+    return _benchmark(title, (file,), _read_views_in_columns if from_gmc else _read_views_in_rows)
+
+
 NAMED = {
     "mnist": NamedDataset("MNIST", _MNIST_TEST, _read_mnist),
     "orl": _mat_source(
@@ -123,6 +153,46 @@ NAMED = {
     "digits": NamedDataset("digits", (), _read_digits, in_paper=False),
     "yaleb": _benchmark("Extended Yale B", (_YALEB,), _read_yaleb),
     "umist": _benchmark("UMIST", (_UMIST,), partial(_read_mat, samples="X", labels="Y")),
+    "3sources": _views_source(
+        "3Sources",
+        "3Sources.mat",
+        "8a94f0e554c5782bc87561314f1bad8ca206910125734f4dbe2492956528c9ae",
+    ),
+    "bbc": _views_source(
+        "BBC",
+        "BBC.mat",
+        "330742c260a0d167db08e0ef593bb80ad4876f36a1d3069c516223c596b8a40f",
+        from_gmc=True,
+    ),
+    "bbcsport": _views_source(
+        "BBCSport",
+        "BBCSport.mat",
+        "98dbf2c405c132cc7e6558fd5da904626e7069915c510392e71baeaf4925d708",
+    ),
+    "ngs": _views_source(
+        "NGs",
+        "NGs.mat",
+        "9af539d5d9608bebe7d7ed97290571464f7dc51e7ab6a2c8d35d7eb13c3f7f0d",
+        from_gmc=True,
+    ),
+    "msrc": _views_source(
+        "MSRC", "MSRC-v5.mat", "3b3adfad0b4e484cef1c1ecd64ec887ddde9f7655ed638e2fee1f047ae2c9ff0"
+    ),
+    "handwritten": _views_source(
+        "Handwritten",
+        "Handwritten.mat",
+        "6092a69891afa22785bffd5a4348f52d49a764aa5d40751ec2c4dc0f6ed48a44",
+    ),
+    "100leaves": _views_source(
+        "100Leaves",
+        "100Leaves.mat",
+        "4af6d9f6588a720df763580d273dc08014476ac5f64570b0bada8b63b9952f45",
+    ),
+    "prokaryotic": _views_source(
+        "Prokaryotic",
+        "Prokaryotic.mat",
+        "20471598a8c819fb35e94f102cda4300a3b4f2cd185d3cbe0ea06e0349a7ed7c",
+    ),
 }
 PAPER_DATASETS = tuple(name for name, source in NAMED.items() if source.in_paper)
 
@@ -144,6 +214,12 @@ def is_named(text: str) -> bool:
 def load_named(name: str, data_dir: Path | None) -> Dataset:
     """The data set, downloaded first if need be."""
     source = NAMED[name]
-    images, labels = source.read(*(fetch(file, data_dir) for file in source.files))
-    X, sums = images.reshape(len(images), -1), {file.path: file.sha256 for file in source.files}
-    return Dataset(name, X, labels, images.shape[1:], files_sha256=sums)
+    samples, labels = source.read(*(fetch(file, data_dir) for file in source.files))
+    sums = {file.path: file.sha256 for file in source.files}
+    if isinstance(samples, dict):
+        X, *others = samples.values()
+        return Dataset(
+            name, X, labels, files_sha256=sums, more_views=(*others,), view_names=(*samples,)
+        )
+    X = samples.reshape(len(samples), -1)
+    return Dataset(name, X, labels, samples.shape[1:], files_sha256=sums)

@@ -5,11 +5,15 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.io import savemat
 
 from dalrssc_cli.datasets import download, mirrors
 from dalrssc_cli.datasets.download import RemoteFile, fetch
+from dalrssc_cli.datasets.loading import ReadOptions, load
 from dalrssc_cli.datasets.named import NAMED, load_named
+from dalrssc_cli.datasets.readers.dispatch import read_file
 from dalrssc_cli.datasets.torchvision_source import download_with_torchvision
 from dalrssc_cli.errors import UserError
 
@@ -107,6 +111,42 @@ def test_the_fields_benchmarks_are_downloaded_once(real_data, server, monkeypatc
     assert len(paths) == len(server.requests) == 157
     for path in map(Path, paths):
         assert path.read_bytes() == (real_data / path.relative_to("d")).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "n_samples", "n_classes", "widths"),
+    [
+        ("3sources", 169, 6, [3560, 3631, 3068]),
+        ("bbc", 685, 5, [4659, 4633, 4665, 4684]),
+        ("bbcsport", 544, 5, [3183, 3203]),
+        ("ngs", 500, 5, [2000, 2000, 2000]),
+        ("msrc", 210, 7, [24, 576, 512, 256, 254]),
+        ("handwritten", 2000, 10, [216, 76, 64, 6, 240, 47]),
+        ("100leaves", 1600, 100, [64, 64, 64]),
+        ("prokaryotic", 551, 4, [393, 3, 438]),
+    ],
+)
+def test_a_set_of_several_views_is_downloaded_once(
+    real_data, server, monkeypatch, name, n_samples, n_classes, widths
+):
+    [file] = NAMED[name].files
+    server.files[Path(file.path).name] = (real_data / file.path).read_bytes()
+    monkeypatch.setenv("DALRSSC_MIRRORS", f"{server.url}/good")
+    monkeypatch.delenv("DALRSSC_DATA_DIR")
+    load_named(name, Path("d"))
+    dataset = load_named(name, Path("d"))
+    assert len(server.requests) == 1
+    assert [view.shape for view in dataset.views] == [(n_samples, width) for width in widths]
+    assert dataset.classes.max() + 1 == n_classes
+    as_file = read_file(Path("d", file.path), name, ReadOptions(views=dataset.view_names))
+    assert as_file.checksum == dataset.checksum
+
+
+@pytest.mark.parametrize("path", ["msrc", "msrc.mat"])
+def test_a_users_file_goes_before_a_benchmark_of_its_name(path):
+    savemat(path, {"X": np.arange(12.0).reshape(4, 3)}, appendmat=False)
+    dataset = load(path, None, ReadOptions())
+    assert (dataset.name, dataset.X.shape) == ("msrc", (4, 3))
 
 
 def test_an_unpacked_torchvision_folder_is_used_as_it_is(real_data, monkeypatch):
