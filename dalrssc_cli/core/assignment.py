@@ -1,7 +1,7 @@
 """Out-of-sample assignment: giving a new sample one of the clusters found."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from sklearn.decomposition import PCA
@@ -21,6 +21,7 @@ from dalrssc_cli.core.numerics.arrays import (
 from dalrssc_cli.core.numerics.linalg import SymmetricEigen
 from dalrssc_cli.core.numerics.search import Index, Search
 from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.core.views import Views, joined_samples, side_by_side
 
 _RIDGE = 0.1
 _MIN_FEATURES_PER_DIMENSION, _MIN_AGREEMENT = 4, 0.9
@@ -46,6 +47,20 @@ class Assigner(ABC):
 class OneCluster(Assigner):
     def nearest(self, X: Matrix) -> tuple[Array, Array]:
         return np.zeros(X.shape[0], np.intp), np.zeros(X.shape[0])
+
+
+class _OnJoinedViews(Assigner):
+    def __init__(self, assigner: Assigner) -> None:
+        self._assigner, self.notes = assigner, assigner.notes
+
+    def nearest(self, X: Views) -> tuple[Array, Array]:
+        return self._assigner.nearest(side_by_side(X))
+
+
+def on_joined_views(samples: Samples, fit: Callable[[Samples], Assigner]) -> Assigner:
+    """An assigner for one matrix, made to take samples as these are: one matrix, or `Views`."""
+    assigner = fit(joined_samples(samples))
+    return _OnJoinedViews(assigner) if isinstance(samples.X, Views) else assigner
 
 
 class NearestPoints(Assigner):

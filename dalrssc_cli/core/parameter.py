@@ -12,9 +12,11 @@ from enum import IntEnum
 from fractions import Fraction
 from functools import cache
 from numbers import Integral, Real
-from typing import Any, Self, get_args
+from typing import Any, Self, TypeAlias, get_args
 
 from dalrssc_cli.errors import UserError
+
+PerView: TypeAlias = float | tuple[float, ...]  # one number for all views, or one for each
 
 
 class Stage(IntEnum):
@@ -41,6 +43,7 @@ class Parameter:
     otherwise: Any = None  # the one value that it may have when that is not so
     grid: tuple[Any, ...] = ()  # the values that `tune` tries
     off: str = ""  # the option that turns it off, if not --no-NAME
+    per_view: bool = False  # it may also be a list of numbers, one for each view
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -48,6 +51,8 @@ class Parameter:
 
     @property
     def expected(self) -> str:
+        if self.per_view:
+            return f"{replace(self, per_view=False).expected}, or one such for each view"
         if self.choices or self.kind is bool:
             return f"one of {self.choices or (True, False)}"
         if self.exact or self.kind is str:
@@ -61,7 +66,7 @@ class Parameter:
 
     def check(self, name: str, value: Any) -> Any:
         """A value from Python in its plain form, or a ValueError that names the parameter."""
-        plain = self._plain(value)
+        plain = self._plain_list(value) if self._is_list(value) else self._plain(value)
         if plain is None:
             raise ValueError(f"{name} must be {self.expected}, not {value!r}.")
         return plain
@@ -71,12 +76,25 @@ class Parameter:
         try:
             if isinstance(value, bool) != (self.kind is bool):
                 raise ValueError
+            if self.per_view and isinstance(value, str) and "," in value:
+                return self.read(name, value.strip("()[] ").split(","))
+            if self._is_list(value):
+                return self.check(name, [self.read(name, each) for each in value])
             is_typed = self.kind is float and isinstance(value, str)
             return self.check(name, number(value) if is_typed else value)
         except ValueError:
             raise UserError(
                 f"{name} = {value!r} is not valid: it must be {self.expected}."
             ) from None
+
+    def _is_list(self, value: Any) -> bool:
+        return self.per_view and (isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1)
+
+    def _plain_list(self, values: Any) -> Any:
+        plain = tuple(map(self._plain, values))
+        if not plain or None in plain:
+            return None
+        return plain if len(plain) > 1 else plain[0]
 
     def _plain(self, value: Any) -> Any:
         if self.kind is bool:
@@ -120,7 +138,12 @@ class ParameterSet:
         if any(isinstance(value, Field) for value in vars(cls).values()):
             raise TypeError(f"{cls.__name__} needs @dataclass(frozen=True, kw_only=True).")
         own = sorted((f for f in fields(cls) if f.metadata), key=lambda f: f.metadata["stage"])
-        return {f.name: Parameter(f.type, f.default, **f.metadata) for f in own}
+        return {
+            f.name: Parameter(float, f.default, per_view=True, **f.metadata)
+            if f.type == PerView
+            else Parameter(f.type, f.default, **f.metadata)
+            for f in own
+        }
 
     def values(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in self.declared()}
@@ -137,6 +160,18 @@ class ParameterSet:
         """The other key whose value leaves this one without effect, if there is one."""
         needs = self.declared()[key].when.items() if key in self.declared() else ()
         return next((other for other, values in needs if getattr(self, other) not in values), "")
+
+
+def for_each_view(value: PerView, n_views: int, name: str) -> tuple[float, ...]:
+    if not isinstance(value, tuple):
+        return (value,) * n_views
+    if len(value) != n_views:
+        views = f"{n_views} views" if n_views > 1 else "one view, or its views joined into one"
+        raise UserError(
+            f"{name} has {len(value)} numbers, but the method gets {views}. Give one number, or "
+            "one for each view."
+        )
+    return value
 
 
 def typed_value(text: str) -> Any:

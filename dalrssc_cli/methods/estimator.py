@@ -3,16 +3,17 @@
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.clustering import Clustering
-from dalrssc_cli.core.numerics.arrays import Array, Matrix, first_non_finite
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.core.parameter import COUNT
+from dalrssc_cli.core.views import matrices_of
 from dalrssc_cli.methods.fit_dataset import fit_dataset
+from dalrssc_cli.methods.input_checks import checked_input
 from dalrssc_cli.methods.method import Method
 from dalrssc_cli.methods.settings import Settings
 from dalrssc_cli.steps.preparation import SEARCH, Preparation
@@ -31,8 +32,8 @@ class Clusterer(ClusterMixin, BaseEstimator):
         max_fit_samples: int | None = None,
         always_limit: bool = False,
     ) -> Clustering:
-        X = self._checked(X, reset=True)
-        dtype = np.float32 if X.dtype == np.float32 else np.float64
+        X = checked_input(self, X, reset=True)
+        dtype = np.float32 if all(v.dtype == np.float32 for v in matrices_of(X)) else np.float64
         search = SEARCH.check("search", getattr(self, "search", "auto"))
         settings = Settings(method, Preparation(search=search))
         found = fit_dataset(X, k, settings, dtype, max_fit_samples, self.random_state, always_limit)
@@ -50,9 +51,9 @@ class Clusterer(ClusterMixin, BaseEstimator):
         return None if value is None else COUNT.check(name, value)
 
     def predict(self, X: Matrix) -> Array:
-        """The cluster (M,) of each new sample in X (M × D)."""
+        """The cluster (M,) of each new sample in X (M × D, or a list of views as in the fit)."""
         check_is_fitted(self)
-        return self._assigner.predict(self._checked(X, reset=False))
+        return self._assigner.predict(checked_input(self, X, reset=False))
 
     def score(self, X: Matrix, y: object = None) -> float:
         """Minus the mean squared distance of the unit-length samples to their clusters.
@@ -60,19 +61,7 @@ class Clusterer(ClusterMixin, BaseEstimator):
         It needs no labels, but always favours more clusters and a larger `subspace_dim`.
         """
         check_is_fitted(self)
-        return -float(self._assigner.nearest(self._checked(X, reset=False))[1].mean())
-
-    def _checked(self, X: Matrix, reset: bool) -> Matrix:
-        X = validate_data(self, X, accept_sparse="csr", ensure_all_finite=False, reset=reset)
-        X = sparse.csr_array(X) if sparse.issparse(X) else X
-        if X.dtype == object:
-            X = X.astype(np.float64)
-        if place := first_non_finite(X):
-            raise ValueError(
-                f"X holds NaN or infinity, first in row {place[0]}, column {place[1]} (counting "
-                "from 0). Drop such values, or fill gaps with SubspaceImputer."
-            )
-        return X
+        return -float(self._assigner.nearest(checked_input(self, X, reset=False))[1].mean())
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,7 @@
 """One fit of a whole data set of any size, with warnings about all that deserves a look."""
 
 from contextlib import ExitStack, nullcontext
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.diagnostics import warn_about_rows
 from dalrssc_cli.core.numerics.arrays import Matrix, zero_rows
 from dalrssc_cli.core.numerics.parallel import showing
+from dalrssc_cli.core.views import matrices_of
 from dalrssc_cli.memory import require_memory
 from dalrssc_cli.methods import registry
 from dalrssc_cli.methods.fitting import bytes_for_fit, fit, prepare
@@ -60,7 +62,9 @@ def fit_dataset(
             stack.enter_context(threadpool_limits(1))
             stack.enter_context(showing(None))  # it is over before a bar could be read
         found = fit(prepared, settings, seed)
-    zero = zero_rows(samples.X) if method.geometry != "points" else np.empty(0, np.intp)
+    zero = np.empty(0, np.intp)
+    if method.geometry != "points":
+        zero = reduce(np.intersect1d, map(zero_rows, matrices_of(samples.X)))
     zero = zero if samples.origin is None else samples.origin[zero]
     warn_about_rows(zero, "are all zero")
     warn_about_rows(np.setdiff1d(found.unlinked, zero), "are linked to no other")

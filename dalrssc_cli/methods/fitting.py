@@ -36,9 +36,8 @@ def prepare(
 ) -> Pipeline:
     """X (N × D, or `Views`) after the steps that all rows with this preparation share."""
     samples = Samples(X, dtype, Search(settings.preparation.search))
-    return Pipeline(samples, k).then(
-        as_stored(steps_of(settings.preparation, learn_from), settings)
-    )
+    steps = steps_of(settings.preparation, settings.method.takes_views, learn_from)
+    return Pipeline(samples, k).then(as_stored(steps, settings))
 
 
 def for_method(prepared: Pipeline, settings: Settings, seed: int) -> Pipeline:

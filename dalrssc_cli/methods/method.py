@@ -64,6 +64,11 @@ class Method(ParameterSet, ABC):
     def geometry(self) -> str:
         """How it sees a sample: one of `GEOMETRIES`."""
 
+    @property
+    def takes_views(self) -> bool:
+        """If so, `samples.X` is a `Views` where the data has several. If not, they are joined."""
+        return False
+
     @abstractmethod
     def fit(self, samples: "Samples", k: int, seed: int) -> "Clustering":
         """k clusters of `samples.X`, which has been through `steps`."""
@@ -76,17 +81,18 @@ class Method(ParameterSet, ABC):
 
     def fit_assigner(self, samples: "Samples", labels: "Array") -> "Assigner":
         """The rule for new samples: a vote of the nearest fitted ones."""
-        from dalrssc_cli.core.assignment import NearestPoints, Neighbors
+        from dalrssc_cli.core.assignment import NearestPoints, Neighbors, on_joined_views
 
         if self.geometry == "points":
-            return NearestPoints(samples.X, labels)
-        return Neighbors(samples.unit, labels, samples.search)
+            return on_joined_views(samples, lambda one: NearestPoints(one.X, labels))
+        return on_joined_views(samples, lambda one: Neighbors(one.unit, labels, one.search))
 
     def estimate_k(self, samples: "Samples", bounds: ClusterRange, seed: int) -> "Estimate":
         """A method with no graph to offer takes LSR's, which is the cheapest."""
         from dalrssc_cli.core.graphs.counting import estimate_by_ridge
+        from dalrssc_cli.core.views import joined_samples
 
-        return estimate_by_ridge(samples, bounds, seed)
+        return estimate_by_ridge(joined_samples(samples), bounds, seed)
 
     @classmethod
     def untuned(cls) -> Self:
@@ -130,6 +136,8 @@ class AssigningMethod(AssignmentParameters, Method, is_base=True):
     """Its clusters are subspaces, so new samples can join the nearest one, as in Table I."""
 
     def fit_assigner(self, samples: "Samples", labels: "Array") -> "Assigner":
-        from dalrssc_cli.core.assignment import fit_assigner
+        from dalrssc_cli.core.assignment import fit_assigner, on_joined_views
 
-        return fit_assigner(samples, labels, self.assignment, self.subspace_dim)
+        return on_joined_views(
+            samples, lambda one: fit_assigner(one, labels, self.assignment, self.subspace_dim)
+        )

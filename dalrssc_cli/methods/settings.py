@@ -77,6 +77,8 @@ class Settings:
             other = method_named(values["algorithm"], where)()
             method = other.changed({k: v for k, v in method.values().items() if other.takes(k)})
         left = {key: value for key, value in values.items() if key != "algorithm"}
+        if left.get("kernel") == "precomputed":  # it tells what the input is, whatever the method
+            left[OF_PREPARATION + "kernel"] = left.pop("kernel")
 
         def with_own(part: Any, prefix: str = "") -> Any:
             keys = [key for key in left if key.startswith(prefix)]
@@ -171,7 +173,7 @@ class Settings:
 
     @property
     def input_key(self) -> tuple[Any, ...]:
-        return self.split, self.preparation, self.earlier
+        return self.split, self.preparation, self.method.takes_views, self.earlier
 
     @property
     def solve_key(self) -> tuple[Any, ...]:

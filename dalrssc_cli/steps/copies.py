@@ -12,6 +12,7 @@ from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.diagnostics import Note
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense, spread, with_constant
 from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.core.views import joined_samples
 from dalrssc_cli.steps.finding_copies import first_equal, first_near_copies, first_on_line
 from dalrssc_cli.steps.step import FittedStep, Step
 from dalrssc_cli.steps.tight_groups import are_clusters
@@ -36,15 +37,16 @@ class MergeCopies(Step):
         return replace(self, is_first_revision=True)
 
     def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
-        notes = _if_one_direction(samples) if k != 1 else []
+        one = joined_samples(samples)  # a copy must be one in every view
+        notes = _if_one_direction(one) if k != 1 else []
         if self.copies == "keep":
             return samples, FittedStep(notes=(*notes,))
         is_multiple_a_copy = self.geometry == "directions" or (
             self.is_first_revision and self.geometry == "vectors"
         )
-        lines = samples if is_multiple_a_copy else _as_points(samples)
+        lines = one if is_multiple_a_copy else _as_points(one)
         is_by_line = is_multiple_a_copy or self.is_first_revision
-        exact = first_on_line(lines.unit) if is_by_line else first_equal(samples.X)
+        exact = first_on_line(lines.unit) if is_by_line else first_equal(one.X)
         # Near copies that stay are sought too, so that a note can name them.
         first, spacing = exact, np.full(len(exact), np.nan)
         if self.copies == "near" or k != 1:

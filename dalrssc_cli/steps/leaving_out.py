@@ -18,6 +18,7 @@ from dalrssc_cli.core.numerics.arrays import (
     with_constant,
 )
 from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.core.views import joined_samples, side_by_side
 from dalrssc_cli.steps.step import FittedStep, Step, with_other_rows
 
 
@@ -29,9 +30,9 @@ class LeaveOutIsolated(Step):
 
     def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
         is_each_a_cluster = isinstance(k, int) and k >= len(samples)
-        if is_each_a_cluster or not (count := int(samples.isolated.sum())):
+        if is_each_a_cluster or not (count := int(joined_samples(samples).isolated.sum())):
             return samples, FittedStep()
-        kept = np.flatnonzero(~samples.isolated)
+        kept = np.flatnonzero(~joined_samples(samples).isolated)
         text = (
             f"Left {counted(count, 'sample')} out of the solve: zero, or orthogonal to all others."
         )
@@ -87,7 +88,7 @@ class _Sampled(FittedStep):
         assert self.kept is not None
         labels = found.assigner.predict(X)
         if (overruled := np.flatnonzero(labels[self.kept] != found.labels)).size:
-            originals = X[self.kept[overruled]]
+            originals = side_by_side(X[self.kept[overruled]])
             height = float(abs(originals).max()) or 1
 
             def lines(X: Matrix) -> Matrix:
@@ -95,7 +96,8 @@ class _Sampled(FittedStep):
 
             originals = lines(originals)
             for rows in row_blocks(X):
-                copy, original = (abs(lines(X[rows]) @ originals.T) > 1 - COSINE_ROUNDING).nonzero()
+                cosines = abs(lines(side_by_side(X[rows])) @ originals.T)
+                copy, original = (cosines > 1 - COSINE_ROUNDING).nonzero()
                 labels[rows.start + copy] = found.labels[overruled[original]]
         labels[self.kept] = found.labels
         found = replace(found, notes=found.notes + found.assigner.notes)

@@ -4,21 +4,28 @@ from collections.abc import Iterator
 
 from dalrssc_cli.steps.imperfect.gaps import FillGaps
 from dalrssc_cli.steps.imperfect.outliers import SetOutliersAside
+from dalrssc_cli.steps.kernels import GaussianFeatures, PrecomputedFeatures
 from dalrssc_cli.steps.preparation import Preparation
 from dalrssc_cli.steps.rescaling import AppendOnes, Scale, Whiten
 from dalrssc_cli.steps.step import Step
-from dalrssc_cli.steps.views import JoinViews
+from dalrssc_cli.steps.views import ArrangeViews
 
 
-def steps_of(preparation: Preparation, learn_from: tuple[int, ...] | None = None) -> Iterator[Step]:
+def steps_of(
+    preparation: Preparation, views_apart: bool = False, learn_from: tuple[int, ...] | None = None
+) -> Iterator[Step]:
     """`learn_from` has the rows that whitening learns from, and None means all.
 
     Image features come before all of these. Each depends on its own image alone, so they are
     computed once for a whole data set, and cached with it.
     """
-    yield JoinViews()
+    if preparation.kernel == "precomputed":
+        yield PrecomputedFeatures(preparation.kernel_samples)
+    yield ArrangeViews(views_apart)
     if preparation.fill_missing:
         yield FillGaps()
+    if preparation.kernel == "gaussian":
+        yield GaussianFeatures(preparation.kernel_width, preparation.kernel_samples)
     if preparation.outliers:
         yield SetOutliersAside(preparation.outliers)
     if preparation.whitens:

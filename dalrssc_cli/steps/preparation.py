@@ -29,6 +29,21 @@ class Preparation(ParameterSet):
     fill_missing: bool = _feature(
         False, "Fill empty cells, NA and NaN from similar samples.", when={"features": ("raw",)}
     )
+    kernel: Literal["linear", "gaussian", "precomputed"] = _feature(
+        "linear", "Compare samples by a Gaussian kernel, or take each view as an N × N kernel."
+    )
+    kernel_width: float | tuple[float, ...] = _feature(
+        0.0,
+        "σ over the median distance; 0 means the typical distance to a 4th neighbour.",
+        minimum=0,
+        when={"kernel": ("gaussian",)},
+    )
+    kernel_samples: int = _feature(
+        2000,
+        "With more samples, the kernel is approximated from so many.",
+        minimum=1,
+        when={"kernel": ("gaussian", "precomputed")},
+    )
     outliers: float = _feature(
         0.0, "The share of strangest samples to set aside, as cluster -1.", minimum=0, maximum=0.5
     )

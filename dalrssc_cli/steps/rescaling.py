@@ -1,11 +1,10 @@
-"""Steps that change every sample's values, and keep all rows."""
+"""Steps that change every sample's values, and keep all rows. Each view is on its own."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.diagnostics import Note
 from dalrssc_cli.core.numerics.arrays import (
     Array,
@@ -18,46 +17,47 @@ from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.features.whitening import Whitening
 from dalrssc_cli.memory import require_memory
-from dalrssc_cli.steps.step import FittedStep, Step
+from dalrssc_cli.steps.step import FittedStep
+from dalrssc_cli.steps.views import ViewStep
 
 _SAFE_RANGE = {np.float32: 1e8, np.float64: 1e70}  # of values whose fourth powers are finite
 
 
 @dataclass(frozen=True)
-class UnitLength(Step):
+class UnitLength(ViewStep):
     name = "unit length"
 
-    def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
+    def fit_view(self, samples: Samples) -> tuple[Samples, FittedStep]:
         return samples.with_values(samples.unit, is_unit=True), _Normalized()
 
 
 @dataclass(frozen=True)
-class DoublePrecision(Step):
+class DoublePrecision(ViewStep):
     """For a method that takes the samples at their own lengths: integers would wrap around."""
 
     name = "double precision"
 
-    def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
+    def fit_view(self, samples: Samples) -> tuple[Samples, FittedStep]:
         return _applied(_Converted(), samples)
 
 
 @dataclass(frozen=True)
-class Scale(Step):
+class Scale(ViewStep):
     name = "scale"
 
     factor: float
 
-    def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
+    def fit_view(self, samples: Samples) -> tuple[Samples, FittedStep]:
         return _applied(_Scaled(self.factor), samples)
 
 
 @dataclass(frozen=True)
-class LimitRange(Step):
+class LimitRange(ViewStep):
     """Scales samples whose products would overflow, or vanish."""
 
     name = "range"
 
-    def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
+    def fit_view(self, samples: Samples) -> tuple[Samples, FittedStep]:
         peak, limit = float(abs(samples.X).max()), _SAFE_RANGE[samples.dtype]
         if not peak or 1 / limit < peak < limit:
             return samples, FittedStep()
@@ -71,15 +71,15 @@ class LimitRange(Step):
 
 
 @dataclass(frozen=True)
-class AppendOnes(Step):
+class AppendOnes(ViewStep):
     name = "append_ones"
 
-    def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
+    def fit_view(self, samples: Samples) -> tuple[Samples, FittedStep]:
         return _applied(_Extended(), samples)
 
 
 @dataclass(frozen=True)
-class Whiten(Step):
+class Whiten(ViewStep):
     """Centring, principal components and whitening; the parameters are those of `Whitening`."""
 
     name = "whiten"
@@ -91,7 +91,7 @@ class Whiten(Step):
     keep_mean: bool
     learn_from: tuple[int, ...] | None = None  # rows of the first samples; None means all
 
-    def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
+    def fit_view(self, samples: Samples) -> tuple[Samples, FittedStep]:
         X, notes = samples.X, list[Note]()
         if sparse.issparse(X):
             raise UserError(

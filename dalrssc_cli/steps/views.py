@@ -1,44 +1,101 @@
-"""Several views of the same samples, joined side by side for a method that takes one."""
+"""Several views of the same samples: joined for a method that takes one, and else kept apart."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
-from scipy import sparse
+from dataclasses import dataclass, replace
+from typing import Self
 
 from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.diagnostics import Note
 from dalrssc_cli.core.numerics.arrays import Matrix
 from dalrssc_cli.core.samples import Samples
-from dalrssc_cli.core.views import Views, as_one
+from dalrssc_cli.core.views import (
+    Lengths,
+    Views,
+    each_view,
+    lengths_of,
+    matrices_of,
+    side_by_side,
+    together,
+)
 from dalrssc_cli.steps.step import FittedStep, Step
 
 
 @dataclass(frozen=True)
-class JoinViews(Step):
-    """Each view gets a root mean square sample length of 1, so that all count equally."""
+class ArrangeViews(Step):
+    """After it, the samples are `Views` only if there are several and they are kept `apart`."""
 
     name = "views"
+
+    apart: bool = False
 
     def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
         if not isinstance(views := samples.X, Views):
             return samples, FittedStep()
-        count = len(views.matrices)
-        text = f"Joined {count} views side by side, each scaled to count equally."
-        fitted = _Joined(views.lengths, notes=(Note(self.name, count, text),))
+        notes = []
+        if (count := len(views.matrices)) > 1 and not self.apart:
+            text = f"Joined {count} views side by side, each scaled to count equally."
+            notes.append(Note(self.name, count, text))
+        fitted = _Arranged(views.lengths, self.apart, notes=(*notes,))
         return samples.with_values(fitted.transform(views)), fitted
 
 
+@dataclass(frozen=True)
+class ViewStep(Step):
+    """A step that keeps all rows, and treats each view on its own."""
+
+    @abstractmethod
+    def fit_view(self, samples: Samples) -> tuple[Samples, FittedStep]:
+        """As `fit`, for samples that are one matrix."""
+
+    def for_each(self, n_views: int) -> list[Self]:
+        """The step for each view, which may have parameters of its own."""
+        return [self] * n_views
+
+    def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
+        views = each_view(samples)
+        pairs = zip(self.for_each(len(views)), views, strict=True)
+        return fitted_views(samples, [step.fit_view(view) for step, view in pairs])
+
+
+def fitted_views(
+    samples: Samples, results: Sequence[tuple[Samples, FittedStep]]
+) -> tuple[Samples, FittedStep]:
+    """One result of a step, from that on each view."""
+    if not isinstance(samples.X, Views):
+        return results[0]
+    views, steps = zip(*results, strict=True)
+    notes = [
+        note
+        if all(note in other.notes for other in steps)
+        else replace(note, text=f"View {number}: {note.text}")
+        for number, step in enumerate(steps, 1)
+        for note in step.notes
+    ]
+    X = together([view.X for view in views])
+    fitted = _OnEachView(steps, lengths_of(X), notes=(*dict.fromkeys(notes),))
+    return samples.with_values(X, all(view.is_unit for view in views)), fitted
+
+
 def joined(views: Sequence[Matrix]) -> Matrix:
-    return JoinViews().fit(Samples(as_one(views)), 1)[0].X
+    return side_by_side(together(views))
 
 
 @dataclass(frozen=True, eq=False)
-class _Joined(FittedStep):
-    lengths: tuple[tuple[float, float], ...]
+class _Arranged(FittedStep):
+    lengths: Lengths
+    apart: bool
 
-    def transform(self, X: Views) -> Matrix:
-        pairs = zip(X.matrices, self.lengths, strict=True)
-        blocks = [view.astype(float) / peak / rest for view, (peak, rest) in pairs]
-        is_sparse = any(map(sparse.issparse, blocks))
-        return sparse.csr_array(sparse.hstack(blocks, "csr")) if is_sparse else np.hstack(blocks)
+    def transform(self, X: Matrix) -> Matrix:
+        X = together(matrices_of(X), self.lengths)
+        return X if self.apart else side_by_side(X)
+
+
+@dataclass(frozen=True, eq=False)
+class _OnEachView(FittedStep):
+    steps: tuple[FittedStep, ...]
+    lengths: Lengths
+
+    def transform(self, X: Matrix) -> Matrix:
+        pairs = zip(self.steps, matrices_of(X), strict=True)
+        return together([step.transform(view) for step, view in pairs], self.lengths)

@@ -1,15 +1,17 @@
 """The step that fills gaps. `imputer.py` has its method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from dalrssc_cli.console import counted
 from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.diagnostics import Note
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense, first_non_finite
 from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.core.views import Views, matrices_of, side_by_side
 from dalrssc_cli.memory import require_memory
 from dalrssc_cli.steps.imperfect.imputer import SubspaceImputer
 from dalrssc_cli.steps.step import FittedStep, Step
@@ -17,11 +19,13 @@ from dalrssc_cli.steps.step import FittedStep, Step
 
 @dataclass(frozen=True)
 class FillGaps(Step):
+    """Views are filled side by side, so a sample that lacks one gets it by its other views."""
+
     name = "fill_missing"
 
     def fit(self, samples: Samples, k: ClusterCount) -> tuple[Samples, FittedStep]:
         X, search = samples.X, samples.search
-        if first_non_finite(X) is None:
+        if _is_complete(X):
             return samples, _Complete(X, search.kind)
         imputer, filled = _learned(X, search.kind)
         if search.is_approximate(len(samples)):
@@ -33,7 +37,8 @@ class FillGaps(Step):
                 f" On entries hidden for the purpose, the error was {error:.2f} times that of "
                 "filling in the features' means."
             )
-        return samples.with_values(filled), _Filled(imputer, notes=(Note(self.name, count, text),))
+        fitted = _Filled(imputer, notes=(Note(self.name, count, text),))
+        return samples.with_values(_like(X, filled)), fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +46,7 @@ class _Filled(FittedStep):
     imputer: SubspaceImputer
 
     def transform(self, X: Matrix) -> Matrix:
-        return X if first_non_finite(X) is None else self.imputer.transform(dense(X))
+        return X if _is_complete(X) else _transformed(X, self.imputer)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +61,33 @@ class _Complete(FittedStep):
         return _learned(self.X, self.search)[0]
 
     def transform(self, X: Matrix) -> Matrix:
-        return X if first_non_finite(X) is None else self.imputer.transform(dense(X))
+        return X if _is_complete(X) else _transformed(X, self.imputer)
 
 
 def _learned(X: Matrix, search: str) -> tuple[SubspaceImputer, Array]:
     size = 6 * 8 * X.shape[0] * X.shape[1]
     require_memory(size, "Filling the gaps", "Use fewer samples or features.")
     imputer = SubspaceImputer(search=search)
-    return imputer, imputer.fit_transform(dense(X))
+    return imputer, imputer.fit_transform(dense(side_by_side(X)))
+
+
+def _is_complete(X: Matrix) -> bool:
+    return all(first_non_finite(view) is None for view in matrices_of(X))
+
+
+def _transformed(X: Matrix, imputer: SubspaceImputer) -> Matrix:
+    return _like(X, imputer.transform(dense(side_by_side(X))))
+
+
+def _like(X: Matrix, filled: Array) -> Matrix:
+    """`filled` is one matrix. If X is `Views`, each takes what it lacks, at its own scale."""
+    if not isinstance(X, Views):
+        return filled
+    parts = np.hsplit(filled, np.cumsum([view.shape[1] for view in X.matrices])[:-1])
+    views = []
+    for view, part, (peak, rest) in zip(X.matrices, parts, X.lengths, strict=True):
+        if not _is_complete(view):
+            whole = np.where(np.isnan(dense(view)), part * rest * peak, dense(view))
+            view = sparse.csr_array(whole) if sparse.issparse(view) else whole
+        views.append(view)
+    return replace(X, matrices=(*views,))

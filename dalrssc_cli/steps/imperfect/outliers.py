@@ -16,6 +16,7 @@ from dalrssc_cli.core.diagnostics import Note
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.core.numerics.search import Search
 from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.core.views import joined_samples
 from dalrssc_cli.steps.copies import MergeCopies, MergedCopies
 from dalrssc_cli.steps.imperfect.strangeness import NEIGHBORS, strangeness
 from dalrssc_cli.steps.preparation import SEARCH, Preparation
@@ -39,7 +40,7 @@ class SetOutliersAside(Step):
 
     def fit(self, samples: Samples, k: ClusterCount) -> "tuple[Samples, _SetAside]":
         # A fresh copy of `samples` takes the large caches with it when this returns.
-        unit = samples.with_values(replace(samples).unit, is_unit=True)
+        unit = samples.with_values(joined_samples(replace(samples)).unit, is_unit=True)
         distinct, merged = self.merging.fit(unit, k)
         scores, notes = strangeness(distinct), []
         if isinstance(merged, MergedCopies):
