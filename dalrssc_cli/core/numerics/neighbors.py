@@ -33,12 +33,15 @@ def transposed(X: Matrix) -> Matrix:
     return sparse.csr_array(X.T) if sparse.issparse(X) else X.T
 
 
-def as_columns(rows: Array, values: Array) -> Matrix:
-    """The sparse N × N matrix whose column j has `values[j]` in `rows[j]` (both N × K)."""
-    size, width = rows.shape
+def as_columns(rows: Array, values: Array, size: int | None = None) -> Matrix:
+    """The sparse matrix whose column j has `values[j]` in `rows[j]` (both N × K).
+
+    It has `size` rows, or else is square.
+    """
+    count, width = rows.shape
     index = np.int32 if rows.dtype == np.int32 and rows.size < 2**31 else np.intp
-    parts = values.ravel(), rows.ravel(), width * np.arange(size + 1, dtype=index)
-    matrix = sparse.csc_array(parts, (size, size), copy=True)
+    parts = values.flatten(), rows.flatten(), width * np.arange(count + 1, dtype=index)
+    matrix = sparse.csc_array(parts, (size or count, count))
     matrix.eliminate_zeros()
     matrix.sort_indices()
     return matrix

@@ -4,8 +4,12 @@ With λ = 0, each of (7) to (12) acts on one column of C at a time. So the colum
 blocks, each on a dictionary of K samples. With K = N that is the full solver.
 """
 
-import numpy as np
+from dataclasses import replace
 
+import numpy as np
+from scipy import sparse
+
+from dalrssc_cli.core.compiled import small_systems
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.core.numerics.inner_products import small_grams
 from dalrssc_cli.core.numerics.neighbors import as_columns
@@ -15,50 +19,62 @@ from dalrssc_cli.methods.lrssc.admm import solve
 from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
 from dalrssc_cli.methods.lrssc.penalties import Penalty
 
-_BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES = 2**15, 2**21  # of a block's C, and of its Gram matrices
+_BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES = 2**16, 2**21  # of a block's C, and of its Gram matrices
 
 
 def solve_locally(
     unit: Matrix, others: Array, penalty: Penalty, parameters: LRSSCParameters
 ) -> Solution:
     """A sparse C for the samples `unit` (N × D), whose candidates are `others` (N × (K − 1))."""
-    members = np.column_stack([np.arange(len(others), dtype=others.dtype), others])
-    size = members.shape[1]
-    parts = blocks(len(members), max(1, min(_BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES // size) // size))
+    total, size = len(others), others.shape[1] + 1
+    parts = blocks(total, max(1, min(_BLOCK_ENTRIES, _BLOCK_GRAM_ENTRIES // size) // size))
+    penalty = penalty.for_many_calls()
     solved: dict[int, Solution] = {}
     counts = [0] * len(parts)
 
     def solve_part(i: int) -> None:
-        solved[i] = solve(_LocalGrams(unit, members[parts[i]]), penalty, parameters, max(counts))
-        counts[i] = solved[i].iterations
+        own = np.arange(parts[i].start, parts[i].stop)
+        members = np.hstack([own[:, None], others[parts[i]]], dtype=np.int32)
+        found = solve(_LocalGrams(unit, members), penalty, parameters, max(counts))
+        solved[i] = replace(found, C=as_columns(members, found.C.T, total))
+        counts[i] = found.iterations
 
     # (13) stops all columns together, so a block that stopped before the last is solved again.
     while behind := [i for i, count in enumerate(counts) if count < max(*counts, 1)]:
         map_blocks(solve_part, behind, "Solving the first blocks further" if solved else "Solving")
     every = [solved[i] for i in range(len(parts))]
     return Solution(
-        as_columns(members, np.hstack([part.C for part in every]).T),
+        sparse.hstack([part.C for part in every], "csc"),
         {name: np.max([p.history[name] for p in every], axis=0) for name in every[0].history},
         all(part.converged for part in every),
     )
 
 
 class _LocalGrams:
-    """The decomposed Gram matrices of B dictionaries (B × K), each led by its own sample."""
+    """The reduced Gram matrices of B dictionaries (B × K), each led by its own sample."""
 
     own = 0
 
     def __init__(self, unit: Matrix, members: Array) -> None:
         self.shape: tuple[int, int] = members.shape[1], len(members)
         self.dtype = unit.dtype
-        values, self._vectors = np.linalg.eigh(small_grams(unit, members))
-        self._values = np.maximum(values, 0)
+        self._reduced = [
+            (some.start, small_systems.reduce(_grams(unit, members[some])))
+            for some in blocks(len(members), small_systems.SIDE_BY_SIDE)
+        ]
 
     def update_j(self, target: Array, mu: float) -> Array:
         """Equation (7) for each column of `target` (K × B), as in `GramSpectrum`."""
         target[0] -= 1
-        along = np.ascontiguousarray(target.T)[:, None, :] @ self._vectors
-        along[:, 0] *= self._values / (self._values + mu)
-        target -= (self._vectors @ along.transpose(0, 2, 1))[:, :, 0].T
+        for start, reduced in self._reduced:
+            small_systems.subtract_projection(reduced, float(mu), target, start)
         target[0] += 1
         return target
+
+
+def _grams(unit: Matrix, members: Array) -> Array:
+    if sparse.issparse(unit):
+        return small_grams(unit, members)
+    grams = np.empty((len(members), *2 * members.shape[1:]), unit.dtype)
+    small_systems.fill_grams(unit, members, grams)
+    return grams

@@ -10,7 +10,6 @@ from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
 from dalrssc_cli.methods.graph_method import GraphMethod
 from dalrssc_cli.methods.lrssc.admm import solve
-from dalrssc_cli.methods.lrssc.local import solve_locally
 from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
 from dalrssc_cli.methods.lrssc.penalties import make_penalty
 from dalrssc_cli.methods.method import AssigningMethod
@@ -32,6 +31,8 @@ class LRSSCMethod(LRSSCParameters, AssigningMethod, GraphMethod):
     def solve(self, samples: Samples, k: int) -> Solution:
         penalty = make_penalty(self)
         if self.solver == "local":
+            from dalrssc_cli.methods.lrssc.local import solve_locally  # it loads numba
+
             others = samples.neighbors(self.n_searched)[0]
             unit = samples.X.astype(samples.dtype, copy=False)
             return solve_locally(unit, others, penalty, self)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from sklearn.base import BaseEstimator
 from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.methods.lrssc.parameters import DEFAULTS, PARAMETERS, LRSSCParameters
 from dalrssc_cli.methods.lrssc.penalties.exponential_prox import ExponentialProx
-from dalrssc_cli.methods.lrssc.penalties.tabulate import apply_odd
+from dalrssc_cli.methods.lrssc.penalties.tabulate import StandingTable, apply_odd
 
 
 class Penalty(BaseEstimator, ABC):
@@ -34,6 +35,10 @@ class Penalty(BaseEstimator, ABC):
         """Raise ValueError for a bad parameter, which `set_params` can bring at any time."""
         for key in vars(self).keys() & PARAMETERS.keys():
             PARAMETERS[key].check(key, getattr(self, key))
+
+    def for_many_calls(self) -> "Penalty":
+        """The same penalty, for a solver that asks for each threshold again and again."""
+        return self
 
     @abstractmethod
     def _value(self, magnitude: Array) -> Array: ...
@@ -75,6 +80,19 @@ class Exponential(Penalty):
 
     def _prox(self, x: Array, t: float) -> Array:
         return apply_odd(ExponentialProx(t * self._height, float(self.delta), float(self.n)), x)
+
+    def for_many_calls(self) -> Penalty:
+        return _TabulatedExponential(**self.get_params()) if type(self) is Exponential else self
+
+
+class _TabulatedExponential(Exponential):
+    def _prox(self, x: Array, t: float) -> Array:
+        return _table_of_h(t * self._height, float(self.delta), float(self.n), x.dtype)(x)
+
+
+@lru_cache(128)
+def _table_of_h(weight: float, delta: float, n: float, dtype: np.dtype) -> StandingTable:
+    return StandingTable(ExponentialProx(weight, delta, n), dtype)
 
 
 class Lp(Penalty):

@@ -16,6 +16,7 @@ _NODES = (1 - np.cos((np.arange(5) + 0.5) * np.pi / 5)) / 2  # Chebyshev's, on [
 _TOLERANCE = 1e-12
 _MAX_OCTAVES = 48
 _SMALLEST_WORTH_A_TABLE = 2**13
+_STANDING_CELL_BITS, _STANDING_RANGE = 6, (2.0**-40, 16.0)
 _BLOCK = 2**13  # entries at a time, so that the temporaries stay in the cache
 
 
@@ -25,6 +26,34 @@ def apply_odd(f: Callable[[Array], Array], x: Array) -> Array:
     f maps a float64 vector a ≥ 0 to values in [0, a].
     """
     result = np.full_like(x, np.nan) if x.size < _SMALLEST_WORTH_A_TABLE else _look_up(f, x)
+    return _completed(result, f, x)
+
+
+class StandingTable:
+    """`apply_odd` for many calls with one f: a finer table that is built once, and a compiled loop.
+
+    Entries below its range take the ratio of its first cell, which is off by less than 1e-12.
+    """
+
+    def __init__(self, f: Callable[[Array], Array], dtype: np.dtype) -> None:
+        self._f, self._shift = f, np.finfo(dtype).nmant - _STANDING_CELL_BITS
+        bits = np.array(_STANDING_RANGE, dtype).view(f"i{dtype.itemsize}")
+        self._first, last = map(int, bits >> self._shift)
+        edges = (np.arange(self._first, last + 1, dtype=bits.dtype) << self._shift).view(dtype)
+        tolerance = max(_TOLERANCE, float(np.finfo(dtype).eps) / 10)
+        cells = _fit_cells(f, edges.astype(np.float64), tolerance)
+        self._table = np.pad(cells, [(0, 1), (0, 0)], constant_values=np.nan)
+
+    def __call__(self, x: Array) -> Array:
+        from dalrssc_cli.core.compiled.look_up import look_up
+
+        result = np.empty_like(x)
+        look_up(x, x.view(f"i{x.itemsize}"), self._table, self._first, self._shift, result)
+        return _completed(result, self._f, x)
+
+
+def _completed(result: Array, f: Callable[[Array], Array], x: Array) -> Array:
+    """With f's own value wherever the table has left NaN."""
     missed = np.flatnonzero(np.isnan(result))
     for start in range(0, missed.size, _BLOCK):
         some = missed[start : start + _BLOCK]
@@ -46,9 +75,8 @@ def _look_up(f: Callable[[Array], Array], x: Array) -> Array:
     last = int(sample.view(bits.dtype).max() >> shift) + (3 << _CELL_BITS)
     first = max(int(sample.view(bits.dtype).min() >> shift), last - (_MAX_OCTAVES << _CELL_BITS))
     edges = (np.arange(first, last + 1, dtype=bits.dtype) << shift).view(x.dtype)
-    table = np.pad(
-        _fit_cells(f, edges.astype(np.float64)), [(1, 1), (0, 0)], constant_values=np.nan
-    )
+    cells = _fit_cells(f, edges.astype(np.float64), _TOLERANCE)
+    table = np.pad(cells, [(1, 1), (0, 0)], constant_values=np.nan)
     columns = np.ascontiguousarray(table.T, dtype=x.dtype)
 
     result = np.empty_like(x)
@@ -65,7 +93,7 @@ def _look_up(f: Callable[[Array], Array], x: Array) -> Array:
     return result
 
 
-def _fit_cells(f: Callable[[Array], Array], edges: Array) -> Array:
+def _fit_cells(f: Callable[[Array], Array], edges: Array, tolerance: float) -> Array:
     """Coefficients (cells × 5, highest power first), NaN where they are not accurate."""
     points = np.concatenate([edges, (edges[:-1] + np.outer(_NODES, np.diff(edges))).ravel()])
     ratios = f(points) / points
@@ -75,5 +103,5 @@ def _fit_cells(f: Callable[[Array], Array], edges: Array) -> Array:
     error = np.maximum(
         np.abs(coefficients[:, -1] - at_edges[:-1]), np.abs(coefficients.sum(axis=1) - at_edges[1:])
     )
-    coefficients[error > _TOLERANCE] = np.nan
+    coefficients[error > tolerance] = np.nan
     return coefficients

@@ -1,0 +1,1 @@
+"""Loops that numba compiles. Import them where they are called, so that nothing else waits."""
