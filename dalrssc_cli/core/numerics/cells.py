@@ -7,14 +7,14 @@ indexes rank by the signed cosine, and would miss the half of a subspace around 
 import numpy as np
 from scipy import sparse
 
+from dalrssc_cli.core.compiled.selection import BestSoFar
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense, unit_rows
-from dalrssc_cli.core.numerics.neighbors import largest, transposed
+from dalrssc_cli.core.numerics.neighbors import transposed
 from dalrssc_cli.core.numerics.parallel import blocks, map_blocks, progress
 
 _SAMPLES_A_LINE, _ROUNDS = 30, 6  # of the k-means that places the lines
 _MAX_LINE_ENTRIES = 2**25
 _QUERIES_A_CELL, _STRIP_ENTRIES = 32, 2**19  # in a task; and of a product, to stay in the cache
-_ROOM = 3  # a query's list of candidates is so many times as long as the wanted one
 
 
 class Cells:
@@ -33,19 +33,24 @@ class Cells:
                 self.cell[moved] = _nearest_line(unit[moved], self._lines)
         self.sizes = np.bincount(self.cell, minlength=len(self._lines))
         self._members = np.split(np.argsort(self.cell, kind="stable"), self.sizes.cumsum()[:-1])
+        self._rank = _ranks_along_chain(self._lines)
 
     def probe_order(self, queries: Matrix, n_probes: int) -> Array:
         """M × n_probes: each query's nearest cells, the nearest first."""
-        parts = (queries[rows] @ self._lines.T for rows in blocks(queries.shape[0], 512))
-        return np.concatenate([largest(np.abs(part), n_probes)[0] for part in parts])
+        found, cells = BestSoFar(queries.shape[0], n_probes), np.arange(len(self._lines))
+        for rows in blocks(queries.shape[0], max(16, _STRIP_ENTRIES // len(cells))):
+            found.offer(np.arange(rows.start, rows.stop), cells, queries[rows] @ self._lines.T)
+        return found.result()[0]
 
-    def search(self, queries: Matrix, count: int, n_probes: int, label: str) -> tuple[Array, Array]:
+    def search(
+        self, queries: Matrix, count: int, n_probes: int, label: str = ""
+    ) -> tuple[Array, Array]:
         """As `most_similar`, among the samples in each query's `n_probes` nearest cells."""
         size = queries.shape[0]
         rows, cosines = np.empty((size, count), np.int32), np.empty((size, count), np.float32)
-        # Queries of one cell probe much the same others, which makes the products large.
+        # Queries of similar cells probe much the same others, which makes the products large.
         home = self.cell if queries is self._unit else _nearest_line(queries, self._lines)
-        order = np.argsort(home, kind="stable")
+        order = np.argsort(self._rank[home], kind="stable")
 
         def task(some: slice) -> None:
             which = order[some]
@@ -55,7 +60,7 @@ class Cells:
         return rows, cosines
 
     def _search(self, queries: Matrix, count: int, n_probes: int) -> tuple[Array, Array]:
-        found, probes = _Candidates(queries.shape[0], count), self.probe_order(queries, n_probes)
+        found, probes = BestSoFar(queries.shape[0], count), self.probe_order(queries, n_probes)
         # The nearest cell goes first. It sets a bar that few samples of the others pass.
         for cells in (probes[:, :1], probes[:, 1:]):
             order = np.argsort(cells, axis=None, kind="stable")
@@ -65,48 +70,8 @@ class Cells:
                     columns = transposed(self._unit[members])
                     for some in blocks(len(asking), max(16, _STRIP_ENTRIES // len(members))):
                         which = asking[some] // cells.shape[1]
-                        strip = dense(queries[which] @ columns)
-                        found.offer(which, members, np.abs(strip, out=strip))
-        return found.best()
-
-
-class _Candidates:
-    """For each query, the samples that may yet be among its `count` most similar."""
-
-    def __init__(self, size: int, count: int) -> None:
-        self._count = count
-        self._rows = np.zeros((size, _ROOM * count), np.int32)
-        self._values = np.full((size, _ROOM * count), -1, np.float32)
-        self._filled, self._bar = np.zeros(size, np.intp), np.full((size, 1), -1, np.float32)
-
-    def offer(self, queries: Array, members: Array, strip: Array) -> None:
-        """`strip` has the |cosines| of these queries with these samples."""
-        if not self._filled[queries].any() and len(members) >= self._count:
-            columns, values = largest(strip, self._count)
-            self._replace(queries, members[columns], values)
-            return
-        row, column = np.divmod(np.flatnonzero(strip > self._bar[queries]), len(members))
-        counts = np.bincount(row, minlength=len(queries))
-        is_full = self._filled[queries] + counts > self._rows.shape[1]
-        if is_full.any():
-            full = queries[is_full]
-            columns, values = largest(np.hstack([self._values[full], strip[is_full]]), self._count)
-            rows = np.hstack([self._rows[full], np.tile(members.astype(np.int32), (len(full), 1))])
-            self._replace(full, np.take_along_axis(rows, columns, axis=1), values)
-            row, column, counts[is_full] = row[~is_full[row]], column[~is_full[row]], 0
-        starts = self._filled[queries] - counts.cumsum() + counts
-        places = queries[row], starts[row] + np.arange(len(row))
-        self._rows[places], self._values[places] = members[column], strip[row, column]
-        self._filled[queries] += counts
-
-    def _replace(self, queries: Array, rows: Array, values: Array) -> None:
-        self._rows[queries, : self._count], self._values[queries, : self._count] = rows, values
-        self._values[queries, self._count :] = -1
-        self._filled[queries], self._bar[queries] = self._count, values[:, -1:]
-
-    def best(self) -> tuple[Array, Array]:
-        columns, values = largest(self._values, self._count)
-        return np.take_along_axis(self._rows, columns, axis=1), values
+                        found.offer(which, members, dense(queries[which] @ columns))
+        return found.result()
 
 
 def _learn_lines(unit: Matrix) -> Array:
@@ -126,6 +91,16 @@ def _learn_lines(unit: Matrix) -> Array:
         )
         lines = unit_rows(dense(sparse.csr_array((signs, places), shape) @ sample), np.float32)
     return lines
+
+
+def _ranks_along_chain(lines: Array) -> Array:
+    """Each line's place in a chain that always goes on to the most similar line that is left."""
+    cosines, ranks, last = np.abs(lines @ lines.T), np.zeros(len(lines), np.int32), 0
+    for rank in range(1, len(lines)):
+        cosines[:, last] = -1
+        last = cosines[last].argmax()
+        ranks[last] = rank
+    return ranks
 
 
 def _nearest_line(unit: Matrix, lines: Array) -> Array:

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
-from dalrssc_cli.core.numerics.parallel import map_blocks, single_threaded
+from dalrssc_cli.core.numerics.parallel import blocks, map_blocks, single_threaded
 
 _MAX_ROUNDS, _MAX_DEGREE = 40, 60
 _MAX_GROWTH = 1e4  # in a round; more would drown the last vectors in the first
@@ -55,8 +55,7 @@ def _iterate(L: Matrix, count: int, tol: float) -> tuple[Array, Array]:
                 _degree(0, bound, _MAX_GROWTH),
                 _degree(values[count - 1], bound, 3 * residual / goal),
             )
-            halves = np.hsplit(vectors.astype(dtype), [width // 2])
-            vectors = np.hstack(map_blocks(partial(_filtered, L, bound, degree), halves))
+            vectors = _filtered(L, bound, degree, vectors.astype(dtype))
         values, vectors, residuals = single_threaded(partial(_ritz, L, vectors))
     found = count + int(np.cumprod(residuals[count:] < 10 * goal).sum())
     return values[:found], vectors[:, :found]
@@ -76,18 +75,24 @@ def _degree(value: float, bound: float, growth: float) -> int:
 
 def _filtered(L: Matrix, bound: float, degree: int, vectors: Array) -> Array:
     """A Chebyshev polynomial of L that is small on [bound, 2], applied to the vectors."""
+    from dalrssc_cli.core.compiled.chebyshev import WIDTH, recur
+
     centre, radius = float(2 + bound) / 2, float(2 - bound) / 2
     twice = sparse.csr_array(
         (-2 / radius * L.data.astype(vectors.dtype), L.indices, L.indptr), L.shape
     )
     twice.setdiag(twice.diagonal() + 2 * centre / radius)
-    previous = np.ascontiguousarray(vectors)
-    current = twice @ previous / 2
-    for _ in range(degree - 1):
-        following = twice @ current
-        following -= previous
-        previous, current = current, following
-    return current
+
+    def of_block(some: slice) -> Array:
+        previous, current = np.zeros((2, len(vectors), WIDTH), vectors.dtype)
+        count = some.stop - some.start
+        current[:, :count] = vectors[:, some]
+        for step in range(degree):
+            recur(twice.indptr, twice.indices, twice.data, current, previous)
+            previous, current = current, previous if step else previous / 2
+        return current[:, :count]
+
+    return np.hstack(map_blocks(of_block, blocks(vectors.shape[1], WIDTH)))
 
 
 def _ritz(L: Matrix, vectors: Array) -> tuple[Array, Array, Array]:

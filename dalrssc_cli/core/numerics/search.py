@@ -1,12 +1,16 @@
 """The one way to a sample's most similar ones: exact, or approximate with a checked recall."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
-from dalrssc_cli.core.numerics.cells import Cells
 from dalrssc_cli.core.numerics.neighbors import most_similar
+from dalrssc_cli.core.numerics.parallel import blocks
+
+if TYPE_CHECKING:
+    from dalrssc_cli.core.numerics.cells import Cells
 
 MAX_EXACT = 20_000  # samples, under search="auto"
 MIN_RECALL = 0.95
@@ -29,9 +33,12 @@ class Search:
         """`Index.find` among the samples themselves, each without its own row."""
         index = Index(unit, count + 1, self)
         rows, cosines = index.find(index.unit, label)
-        is_own = rows == np.arange(len(rows))[:, None]
-        is_own[:, -1] |= ~is_own.any(axis=1)  # rounding can rank near copies above it
-        return rows[~is_own].reshape(len(rows), -1), cosines[~is_own].reshape(len(rows), -1)
+        for some in blocks(len(rows), 2**14):  # in place, since a copy would double the memory
+            is_own = rows[some] == np.arange(some.start, some.stop)[:, None]
+            is_own[:, -1] |= ~is_own.any(axis=1)  # rounding can rank near copies above it
+            for found in (rows[some], cosines[some]):
+                found[:, :-1] = found[~is_own].reshape(len(found), -1)
+        return rows[:, :-1], cosines[:, :-1]
 
 
 class Index:
@@ -48,17 +55,19 @@ class Index:
         """For each query (M × D), the rows and their |cosines|, both M × count, the best first."""
         queries = queries.astype(self.unit.dtype, copy=False)
         if self._search.is_approximate(self.unit.shape[0]) and not self._cells:
+            from dalrssc_cli.core.numerics.cells import Cells  # it loads numba
+
             self._cells = Cells(self.unit, self._count)
             self._n_probes = self._choose_probes(self._cells)
         if self._cells and self._n_probes:
             return self._cells.search(queries, self._count, self._n_probes, label)
         return most_similar(queries, self.unit, self._count, label)
 
-    def _choose_probes(self, cells: Cells) -> int:
+    def _choose_probes(self, cells: "Cells") -> int:
         """The fewest that find enough of some samples' true neighbours, or 0 if none save time."""
         size = self.unit.shape[0]
         checked = self.unit[np.random.default_rng(1).permutation(size)[:_N_CHECKED]]
-        rows, cosines = most_similar(checked, self.unit, max(self._count, 2))
+        rows, cosines = cells.search(checked, min(max(self._count, 2), size), len(cells.sizes))
         order = cells.probe_order(checked, len(cells.sizes))
         # A sample is sure to find itself, and an orthogonal one is no neighbour.
         ranks = np.take_along_axis(np.argsort(order), cells.cell[rows[:, 1:]], axis=1)

@@ -1,0 +1,43 @@
+"""The inner loop of `numerics/eigensolver.py`: a sparse matrix times a block of vectors."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from dalrssc_cli.core.compiled.jit import compiled
+from dalrssc_cli.core.numerics.arrays import Array
+
+WIDTH = 16  # vectors in a block
+
+
+@compiled
+def recur(starts: Array, columns: Array, values: Array, current: Array, previous: Array) -> None:
+    """M·current − previous, in place of `previous`. Both are n × WIDTH, and M is in CSR's parts."""
+    for row in range(len(current)):
+        _add_multiple(previous, row, values.dtype.type(-2), previous, row)  # negates it
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            _add_multiple(previous, row, values[entry], current, np.int64(columns[entry]))
+
+
+@intrinsic
+def _add_multiple(context: Any, A: Any, i: Any, factor: Any, B: Any, j: Any) -> Any:
+    """A[i] += factor·B[j] as one vector operation. numba makes none of so short a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(context.get_value_type(factor), WIDTH)
+
+        def address(array: Any, row: Any) -> Any:
+            data = context.make_array(A)(context, builder, array).data
+            return builder.gep(builder.bitcast(data, vector.as_pointer()), [row])
+
+        target, source = address(*arguments[:2]), address(*arguments[3:])
+        factors = ir.Constant(vector, ir.Undefined)
+        for place in range(WIDTH):
+            factors = builder.insert_element(factors, arguments[2], ir.IntType(32)(place))
+        product = builder.fmul(factors, builder.load(source, align=4))
+        builder.store(builder.fadd(builder.load(target, align=4), product), target, align=4)
+
+    return types.void(A, i, factor, B, j), generate
