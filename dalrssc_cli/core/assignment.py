@@ -19,6 +19,7 @@ from dalrssc_cli.core.numerics.arrays import (
     unit_rows,
 )
 from dalrssc_cli.core.numerics.linalg import SymmetricEigen
+from dalrssc_cli.core.numerics.parallel import map_blocks
 from dalrssc_cli.core.numerics.search import Index, Search
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.views import Views, joined_samples, side_by_side
@@ -117,10 +118,10 @@ class Subspaces(_ByDirection):
 
     def __init__(self, unit: Matrix, labels: Array, dim: int) -> None:
         dim = min(dim, unit.shape[1] - 1)  # the whole space fits any sample
-        self._flats = [
-            _principal_flat(unit[np.flatnonzero(labels == label)], dim)
-            for label in range(labels.max() + 1)
-        ]
+        self._flats = map_blocks(
+            lambda label: _principal_flat(unit[np.flatnonzero(labels == label)], dim),
+            range(labels.max() + 1),
+        )
 
     def _residuals(self, unit: Matrix) -> Array:
         """‖x − mean‖² − ‖basisᵀ(x − mean)‖², expanded so that sparse x stays sparse."""

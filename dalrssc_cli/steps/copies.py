@@ -10,7 +10,7 @@ from dalrssc_cli.console import counted
 from dalrssc_cli.core.cluster_range import ClusterCount
 from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.diagnostics import Note
-from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense, spread, with_constant
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense, distinct, spread, with_constant
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.views import joined_samples
 from dalrssc_cli.steps.finding_copies import first_equal, first_near_copies, first_on_line
@@ -54,7 +54,7 @@ class MergeCopies(Step):
         n_groups = 0
         if not self.is_first_revision:
             is_cluster = are_clusters(first, exact, spacing, k)
-            n_groups = len(np.unique(first[is_cluster]))
+            n_groups = len(distinct(first[is_cluster]))
             # A cluster of exact copies alone stays whole. Within any other, they are merged.
             is_line = is_cluster & ~np.isin(first, first[first != exact])
             exact = np.where(is_line, np.arange(len(exact)), exact)
@@ -73,17 +73,17 @@ class MergeCopies(Step):
     def _with_near_copies(self, lines: Samples, exact: Array) -> tuple[Array, Array]:
         """The first row of each sample's group, and for distinct samples their spacing."""
         first, spacing = np.arange(len(exact)), np.full(len(exact), np.nan)
-        rows = np.unique(exact)
-        distinct = lines.subset(rows, represents_all=True)
-        if (linked := np.flatnonzero(~distinct.isolated)).size:
-            rows, others = rows[linked], distinct.subset(linked, represents_all=True)
+        rows = distinct(exact)
+        different = lines.subset(rows, represents_all=True)
+        if (linked := np.flatnonzero(~different.isolated)).size:
+            rows, others = rows[linked], different.subset(linked, represents_all=True)
             near, spacing[rows] = first_near_copies(others, self.n_neighbors)
-            if not self.is_first_revision or len(np.unique(near)) >= _MIN_GROUPS_AS_RELEASED:
+            if not self.is_first_revision or len(distinct(near)) >= _MIN_GROUPS_AS_RELEASED:
                 first[rows] = rows[near]
         return first[exact], spacing
 
     def _notes(self, exact: Array, first: Array, n_clusters: int, by_line: bool) -> Iterator[Note]:
-        n_distinct, near = len(np.unique(exact)), first[first != exact]
+        n_distinct, near = len(distinct(exact)), first[first != exact]
         if n_clusters and self.copies == "near":
             text = (
                 f"Took {counted(n_clusters, 'tight group')} for clusters, and not for copies, "
@@ -97,7 +97,7 @@ class MergeCopies(Step):
                 "sample."
             )
             yield Note("copies", count, text, is_warning=True)
-        count, groups = n_distinct - len(np.unique(first)), counted(len(np.unique(near)), "group")
+        count, groups = n_distinct - len(distinct(first)), counted(len(distinct(near)), "group")
         if count and self.copies == "near":
             text = (
                 f"Merged {counted(count, 'sample')} into the first of their near copies, in "

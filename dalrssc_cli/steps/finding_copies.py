@@ -13,7 +13,7 @@ from dalrssc_cli.core.numerics.arrays import (
     Matrix,
     dense,
     diagonal,
-    row_blocks,
+    map_rows,
     unit_rows,
 )
 from dalrssc_cli.core.numerics.neighbors import largest
@@ -45,7 +45,7 @@ def first_on_line(unit: Matrix) -> Array:
     """For each row, the first on its line. Only rows with like projections are compared."""
     first = np.arange(unit.shape[0])
     directions = unit_rows(np.random.default_rng(0).standard_normal((4, unit.shape[1])))
-    keys = np.concatenate([np.abs(unit[rows] @ directions.T) for rows in row_blocks(unit)])
+    keys = np.concatenate(map_rows(lambda rows: np.abs(unit[rows] @ directions.T), unit))
     nonzero = np.flatnonzero(keys.any(axis=1))
     tree = KDTree(keys[nonzero], balanced_tree=False)
     order = tree.indices  # neighbours in the tree lie close in memory

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dalrssc_cli.core.cluster_range import ClusterCount
-from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.core.numerics.arrays import Array, distinct
 
 _MIN_SHARE = 0.1  # of an average cluster
 _MIN_SIZE = 4
@@ -18,7 +18,7 @@ def are_clusters(first: Array, exact: Array, spacing: Array, k: ClusterCount) ->
     """
     most, typical = (k, k) if isinstance(k, int) else (k.maximum, np.sqrt(k.minimum * k.maximum))
     sizes = np.bincount(first, minlength=len(first))
-    n_distinct = np.bincount(first[np.unique(exact)], minlength=len(first))
+    n_distinct = np.bincount(first[distinct(exact)], minlength=len(first))
     if k == 1 or (isinstance(k, int) and n_distinct.sum() <= k):  # then merging gives the answer
         return np.zeros(len(first), bool)
     is_group = sizes >= np.where(n_distinct > 1, 2, _MIN_SIZE)

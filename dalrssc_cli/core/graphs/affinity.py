@@ -3,8 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from dalrssc_cli.core.numerics.arrays import Array, Matrix, row_blocks
-from dalrssc_cli.core.numerics.neighbors import as_columns
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, largest_magnitude, row_blocks
+from dalrssc_cli.core.numerics.parallel import blocks, map_blocks
+
+_BLOCK_ENTRIES = 2**19
 
 
 def affinity(C: Matrix, n_neighbors: int) -> Matrix:
@@ -18,13 +20,38 @@ def affinity(C: Matrix, n_neighbors: int) -> Matrix:
 
 def strongest(C: Matrix, n_neighbors: int) -> Matrix:
     """|C|ᵀ with only the `n_neighbors` largest entries of each row."""
-    rows, entries = _padded_columns(C) if sparse.issparse(C) else (None, C.T)
-    weights = magnitudes(entries)
-    if n_neighbors < weights.shape[1]:
+    if not sparse.issparse(C):
+        weights = magnitudes(C.T)
         for some in row_blocks(weights):
-            weakest = np.argpartition(weights[some], -n_neighbors, axis=1)[:, :-n_neighbors]
-            np.put_along_axis(weights[some], weakest, 0, axis=1)
-    return weights if rows is None else as_columns(rows, weights).T
+            _keep_largest(weights[some], n_neighbors)
+        return weights
+    C = sparse.csc_array(C)
+    counts, peak = np.diff(C.indptr), largest_magnitude(C.data) if C.nnz else 0
+    places = np.arange(max(counts.max(), 1))
+
+    def of_columns(some: slice) -> Matrix:
+        entries = slice(C.indptr[some.start], C.indptr[some.stop])
+        is_entry = places < counts[some, None]
+        weights = np.zeros(is_entry.shape)
+        weights[is_entry] = magnitudes(C.data[entries], peak)
+        _keep_largest(weights, n_neighbors)
+        starts = C.indptr[some.start : some.stop + 1] - entries.start
+        parts = weights[is_entry], C.indices[entries].copy(), starts
+        kept = sparse.csr_array(parts, (len(weights), C.shape[0]))
+        kept.eliminate_zeros()
+        return kept.sorted_indices()
+
+    columns = blocks(C.shape[1], max(1, _BLOCK_ENTRIES // len(places)))
+    if len(columns) == 1:
+        return of_columns(columns[0])
+    return sparse.vstack(map_blocks(of_columns, columns), "csr")
+
+
+def _keep_largest(weights: Array, count: int) -> None:
+    """Of each row, in place."""
+    if count < weights.shape[1]:
+        weakest = np.argpartition(weights, -count, axis=1)[:, :-count]
+        np.put_along_axis(weights, weakest, 0, axis=1)
 
 
 def symmetrized(C: Matrix) -> Matrix:
@@ -51,23 +78,14 @@ def rows_to_peak_one(weights: Array) -> Array:
     return weights / np.where(peaks > 0, peaks, 1)
 
 
-def magnitudes(values: Array) -> Array:
+def magnitudes(values: Array, peak: float | None = None) -> Array:
     """In double precision. Rounding noise is no edge: dividing by the degrees would blow it up."""
     weights = np.abs(values, order="C", dtype=np.float64)
-    weights[weights < 100 * np.finfo(values.dtype).eps * weights.max()] = 0
+    peak = weights.max() if peak is None else np.float64(peak)
+    weights[weights < 100 * np.finfo(values.dtype).eps * peak] = 0
     return weights
 
 
 def linked_nodes(A: Matrix) -> Array:
     """(n,), true for a node that has an edge."""
     return A.sum(axis=0) > 0
-
-
-def _padded_columns(C: Matrix) -> tuple[Array, Array]:
-    """The rows and values of each column's entries, both n × the most that a column has."""
-    C = sparse.csc_array(C)
-    counts = np.diff(C.indptr)
-    is_entry = np.arange(max(counts.max(), 1)) < counts[:, None]
-    rows, values = np.zeros(is_entry.shape, C.indices.dtype), np.zeros(is_entry.shape, C.dtype)
-    rows[is_entry], values[is_entry] = C.indices, C.data
-    return rows, values

@@ -33,7 +33,7 @@ def spectral_labels(A: Matrix, n_clusters: int, cut: Cut, seed: int) -> Array:
     """A label for each node of A (n × n), or UNPLACED where the graph cannot tell."""
     labels = np.full(A.shape[0], UNPLACED)
     linked = linked_nodes(A)
-    edges = csr_array(A)[linked][:, linked]
+    edges = csr_array(A) if linked.all() else csr_array(A)[linked][:, linked]
     n_components, component = connected_components(edges, directed=False)
     if n_components > n_clusters > 1:
         warn(

@@ -1,14 +1,17 @@
 """Array types, and the checks and scaling that every sample goes through."""
 
-from collections.abc import Iterator
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from dalrssc_cli.core.numerics.parallel import map_blocks
+
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a dense array or a SciPy sparse array; samples × features
+Result = TypeVar("Result")
 
 COSINE_ROUNDING = 1e-12
 _BLOCK_ENTRIES = 2**21
@@ -24,6 +27,17 @@ def row_blocks(X: Matrix) -> Iterator[slice]:
     width = X.nnz // n_rows if sparse.issparse(X) else X.shape[1]
     step = max(1, _BLOCK_ENTRIES // max(width, 256))
     return (slice(start, start + step) for start in range(0, n_rows, step))
+
+
+def map_rows(function: Callable[[slice], Result], X: Matrix) -> list[Result]:
+    """For each of X's `row_blocks`, on all cores if there are several."""
+    slices = [*row_blocks(X)]
+    return map_blocks(function, slices) if len(slices) > 1 else [*map(function, slices)]
+
+
+def distinct(rows: Array) -> Array:
+    """`np.unique` for row numbers, and far quicker for many."""
+    return np.flatnonzero(np.bincount(rows))
 
 
 def first_non_finite(X: Matrix, allow_nan: bool = False) -> tuple[int, int] | None:
@@ -57,8 +71,11 @@ def unit_rows(X: Matrix, dtype: Any = np.float64) -> Matrix:
             dtype, copy=False
         )
     unit = np.empty(np.shape(X), dtype)
-    for rows in row_blocks(unit):
+
+    def scale(rows: slice) -> None:
         unit[rows] = _scaled_to_unit(np.array(X[rows], dtype=np.float64, order="C"))
+
+    map_rows(scale, unit)
     return unit
 
 
@@ -91,9 +108,13 @@ def orthogonal_to_all(unit: Matrix) -> Array:
     """Only a row that is orthogonal to a random sum of the others is compared with each."""
     size = unit.shape[0]
     weights = np.random.default_rng(0).uniform(-1, 1, size)
-    total = sum(weights[rows] @ unit[rows] for rows in row_blocks(unit))
-    parts = (unit[rows].astype(np.float64) for rows in row_blocks(unit))
-    products, lengths = np.hstack([(part @ total, squared_norms(part)) for part in parts])
+    total = sum(map_rows(lambda rows: weights[rows] @ unit[rows], unit))
+
+    def measure(rows: slice) -> tuple[Array, Array]:
+        part = unit[rows].astype(np.float64)
+        return part @ total, squared_norms(part)
+
+    products, lengths = np.hstack(map_rows(measure, unit))
     isolated = np.abs(products - weights * lengths) <= size * COSINE_ROUNDING
     suspects = np.flatnonzero(isolated & (lengths > 0))
     for some in np.split(suspects, range(64, len(suspects), 64)) if suspects.size else ():
