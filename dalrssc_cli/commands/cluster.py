@@ -78,19 +78,23 @@ def cluster(
     FILE is a table (CSV, TSV, xlsx, ARFF, Parquet), an array (.npy, .npz, .mat, HDF5, IDX, libsvm,
     Matrix Market), expression data (h5ad, 10x, GEO), images (a folder, or a TIFF of many pages), or
     the name of a data set. --output writes CSV, or what its name says: .tsv, .xlsx or .parquet.
-    True labels, if it has any, serve only to print ACC, NMI and F1.
+    True labels, if it has any, serve only to print ACC, NMI and F1. A cell or group of arrays with
+    the same samples is several views, and an N × N × V array is V kernels.
 
     \b
     Examples:
       dalrssc cluster digits -k 10 --auto --output clusters.csv
       dalrssc cluster spectra.csv --id-column batch --plot graph.png
       dalrssc cluster photos/ -k 10 --features dinov2 --auto
+      dalrssc cluster genes.csv --view lipids.csv -k 2 --auto
+      dalrssc cluster rings.csv -k 2 --method ssc --kernel gaussian
       dalrssc cluster large.npy -k 20 --solver local
       dalrssc cluster cars1_truth.mat -k 2 --protocol motion
     """
     from dalrssc_cli.console import note
     from dalrssc_cli.core.numerics.search import MAX_EXACT
     from dalrssc_cli.datasets.loading import ReadOptions, load
+    from dalrssc_cli.datasets.named import is_named
     from dalrssc_cli.report.labels import describe, labels_frame
 
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
@@ -111,7 +115,14 @@ def cluster(
     settings_on = cache(
         partial(settings_from, given, params, protocol, "auto" if auto else method, like)
     )
-    dataset = load(file, data_dir, ReadOptions(**rest), lambda name: {"": settings_on(name)})
+    reading = ReadOptions(**rest, as_kernels=given.get("kernel") == "precomputed")
+    if reading.views and is_named(file):
+        raise UserError(f"--view goes with a file, and {file} names a data set. Leave it out.")
+    dataset = load(file, data_dir, reading, lambda name: {"": settings_on(name)})
+    if dataset.more_views and is_named(file):  # a file's reader has said so
+        note(f"Views: {dataset.view_list}.")
+    if dataset.are_kernels and given.get("kernel") == "linear":
+        raise UserError(f"{file} holds kernels. To read it as features, give --samples-in.")
 
     counts = k, min_clusters, max_clusters
     is_large_single = (
@@ -119,7 +130,7 @@ def cluster(
     )
     if is_large_single and not model_options.was_given("precision"):
         precision = "single"  # a copy in double precision would triple the memory
-    settings = settings_on(dataset.name)
+    settings = dataset.adapted(settings_on(dataset.name))
     found = _fit(dataset, counts, settings, precision, max_fit_samples, seed)
     for each in found.notes:
         if not each.is_warning:  # those were shown as they arose

@@ -17,7 +17,7 @@ DEFAULTS = {"search": "auto", "copies": "near"}
 _PARAMETERS = Preparation.declared() | LRSSCParameters.declared()
 _VALUES = Preparation().values() | LRSSCParameters.untuned().values() | DEFAULTS
 KEYS = tuple(_PARAMETERS)
-_COMMON = ("features", "fill_missing", "outliers", "copies", "solver")
+_COMMON = ("features", "fill_missing", "kernel", "outliers", "copies", "solver")
 _SECTIONS = {
     Stage.FEATURES: "Features",
     Stage.PENALTY: "The penalty",
@@ -31,6 +31,11 @@ def flag(key: str) -> str:
     return "-k" if key == "n_clusters" else f"--{key.replace('_', '-')}"
 
 
+def _numbers(text: str) -> float | tuple[float, ...]:
+    """One for all views, or one for each."""
+    return tuple(map(number, text.split(","))) if "," in text else number(text)
+
+
 def _option(key: str) -> Any:
     declared, flags = _PARAMETERS[key], flag(key)
     if declared.kind is bool:
@@ -40,7 +45,8 @@ def _option(key: str) -> Any:
         flags,
         cls=Option,
         section="Options" if key in _COMMON else _SECTIONS[declared.stage],
-        type=number if kind is float else kind,
+        type=_numbers if declared.per_view else number if kind is float else kind,
+        metavar="NUMBER[,...]" if declared.per_view else None,
         default=str(_VALUES[key]) if kind is float else _VALUES[key],
         help=declared.help,
     )
@@ -61,5 +67,5 @@ def with_option_names(message: str) -> str:
     message = re.sub(r"\b(approximate_\w+=)", r"--param \1", message)
     message = message.replace("orthogonal_groups=false", "--no-orthogonal-groups")
     message = message.replace("Set normalize=True", "Give --param normalize=true")
-    pattern = rf"\b({'|'.join(names)}|(?:solver|copies)(?==))\b(=?)"
+    pattern = rf"\b({'|'.join(names)}|(?:solver|copies|kernel)(?==))\b(=?)"
     return re.sub(pattern, lambda found: flag(found[1]) + found[2].replace("=", " "), message)

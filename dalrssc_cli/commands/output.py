@@ -106,8 +106,9 @@ def _precious(path: Path, data: Iterable[str | None], protocols: Iterable[str | 
     from dalrssc_cli.experiment.store.run_file import is_stored
     from dalrssc_cli.protocols.protocol import protocol_file
 
-    data_dir = click.get_current_context().params.get("data_dir")
-    inputs = (file for name in data if name for file in files_behind(name, data_dir))
+    given = click.get_current_context().params
+    names = filter(None, (*data, *given.get("views", ())))
+    inputs = (file for name in names for file in files_behind(name, given.get("data_dir")))
     read = (protocol_file(name) for name in protocols if name)
     for files, what in ((inputs, "the input"), (read, "the protocol that is being read")):
         if any(file.is_file() and path.samefile(file) for file in files):

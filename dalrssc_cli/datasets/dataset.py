@@ -1,7 +1,7 @@
 """Samples, with whatever else is known about them."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from dalrssc_cli.datasets.photos import Photos
+from dalrssc_cli.errors import UserError
+from dalrssc_cli.methods.settings import Settings
 from dalrssc_cli.steps.views import joined
 
 
@@ -27,6 +29,7 @@ class Dataset:
     files_sha256: dict[str, str] = field(default_factory=dict)  # of a named data set
     more_views: tuple[Any, ...] = ()  # other features of the same samples, beside X
     view_names: tuple[str, ...] = ()  # of X and of those, if there are any
+    are_kernels: bool = False  # each view is N × N, and its columns are the samples too
 
     @property
     def views(self) -> list[Any]:
@@ -36,15 +39,40 @@ class Dataset:
     def n_features(self) -> int:
         return sum(view.shape[1] for view in self.views)
 
+    @property
+    def view_list(self) -> str:
+        """Other notes name a view by its number here."""
+        pairs = enumerate(zip(self.view_names, self.views, strict=True), 1)
+        return ", ".join(f"{i} = {name} ({X.shape[0]} × {X.shape[1]})" for i, (name, X) in pairs)
+
+    def adapted(self, settings: Settings) -> Settings:
+        """Kernels are taken as such, whether or not the settings say so."""
+        if not self.are_kernels:
+            return settings
+        if settings.preparation.kernel == "gaussian":
+            raise UserError(
+                f"{self.name} holds kernels already, so it takes no Gaussian one. Leave that out."
+            )
+        return replace(settings, preparation=replace(settings.preparation, kernel="precomputed"))
+
     def labelled(self) -> "Dataset":
         """The samples that scores can count."""
         if self.labels is None or self.unlabelled is None:
             return self
         rows = ~self.unlabelled
         photos = self.photos and Photos([*compress(self.photos.places, rows)])
-        X, *others = (view[rows] for view in self.views)
-        labels = self.labels[rows]
-        return Dataset(self.name, X, labels, self.image_shape, photos=photos, more_views=(*others,))
+        X, *others = (
+            view[rows][:, rows] if self.are_kernels else view[rows] for view in self.views
+        )
+        return replace(
+            self,
+            X=X,
+            labels=self.labels[rows],
+            ids={},
+            unlabelled=None,
+            photos=photos,
+            more_views=(*others,),
+        )
 
     @cached_property
     def classes(self) -> NDArray[np.intp]:

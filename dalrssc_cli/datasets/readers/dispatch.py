@@ -19,10 +19,13 @@ from dalrssc_cli.datasets.readers.arrays.libsvm import libsvm_variables
 from dalrssc_cli.datasets.readers.arrays.matlab import matlab_layout
 from dalrssc_cli.datasets.readers.arrays.matrix_market import matrix_market_variables
 from dalrssc_cli.datasets.readers.arrays.numpy_files import npy_variables, npz_variables
-from dalrssc_cli.datasets.readers.arrays.variables import SOLE_ARRAY, Variables, labels_among
+from dalrssc_cli.datasets.readers.arrays.variables import (
+    SOLE_ARRAY,
+    Variables,
+    labels_among,
+    meant_by,
+)
 from dalrssc_cli.datasets.readers.choosing.assembling import check_no_triplets, with_vectors_stacked
-from dalrssc_cli.datasets.readers.choosing.reading import read_variables
-from dalrssc_cli.datasets.readers.choosing.views import read_views
 from dalrssc_cli.datasets.readers.formats import format_of
 from dalrssc_cli.datasets.readers.images.folder import read_images
 from dalrssc_cli.datasets.readers.images.pixels import image_layout
@@ -33,7 +36,12 @@ from dalrssc_cli.datasets.readers.labels import (
     with_unlabelled_marked,
 )
 from dalrssc_cli.datasets.readers.limits import check_unpacked_size
-from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions, named_like_labels
+from dalrssc_cli.datasets.readers.options import (
+    NO_LABELS,
+    ReadOptions,
+    UnknownNameError,
+    named_like_labels,
+)
 from dalrssc_cli.datasets.readers.tables.columns import read_table
 from dalrssc_cli.datasets.readers.tables.excel import excel_grid
 from dalrssc_cli.datasets.readers.tables.grid import Grid
@@ -42,6 +50,11 @@ from dalrssc_cli.datasets.readers.tables.table import Table, parse_table
 from dalrssc_cli.datasets.readers.tables.text import text_grid
 from dalrssc_cli.datasets.readers.tables.turning import parse_by_columns
 from dalrssc_cli.datasets.readers.tables.typed import arff_table, as_grid, parquet_table
+from dalrssc_cli.datasets.readers.views.arrays import read_arrays
+from dalrssc_cli.datasets.readers.views.files import Reader, read_each
+from dalrssc_cli.datasets.readers.views.joining import join_views
+from dalrssc_cli.datasets.readers.views.kernels import is_symmetric
+from dalrssc_cli.datasets.readers.views.lacking import with_lacking_views_checked
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import is_packed, open_unpacked, visible, writing
 
@@ -63,6 +76,7 @@ _ARRAYS: dict[str, Callable[[Path, ReadOptions], Variables | Layout]] = {
     "Matrix Market": matrix_market_variables,
     "image": image_layout,
 }
+_WITH_NAMES = ("MATLAB", "HDF5", "npz")
 _NEED_PLAIN_FILE = ("xlsx", "Parquet", "MATLAB", "HDF5", "npz", "image")
 
 
@@ -72,9 +86,47 @@ def read_file(path: Path, name: str, options: ReadOptions) -> Dataset:
         with _opened(source, options) as (kind, plain):
             labels = _read_labels(kind, plain, str(source), options)
         options = replace(options, labels=NO_LABELS)
-    with _opened(path, options) as (kind, plain):
-        dataset = with_even_spelling(_read(kind, plain, name, options, labels))
-        return _checked(with_unlabelled_marked(dataset), options)
+
+    def read(file: Path, options: ReadOptions, labels: Labels | None) -> Dataset:
+        with _opened(file, options) as (kind, plain):
+            return _read(kind, plain, name, options, labels)
+
+    arrays, files = _arrays_and_files(path, options)
+    options = replace(options, views=arrays)
+    if files:
+        dataset = _read_files([path, *files], options, labels, read)
+        options = replace(options, image_shape=None)
+    else:
+        dataset = read(path, options, labels)
+    with _blaming(path):
+        return _checked(with_unlabelled_marked(with_even_spelling(dataset)), options)
+
+
+def _arrays_and_files(path: Path, options: ReadOptions) -> tuple[tuple[str, ...], list[Path]]:
+    """What --view names. A variable of the file goes before a file of the same name."""
+    on_disk = [view for view in options.views if Path(view).exists()]
+    if on_disk:
+        with _opened(path, options) as (kind, plain):
+            keys = _layout(kind, plain, options).variables if kind in _WITH_NAMES else {}
+        on_disk = [view for view in on_disk if not meant_by(view, keys)]
+    files = {Path(view).resolve(): Path(view) for view in on_disk}
+    files.pop(path.resolve(), None)  # it is the first view anyway
+    return tuple(view for view in options.views if view not in on_disk), [*files.values()]
+
+
+def _read_files(
+    paths: list[Path], options: ReadOptions, labels: Labels | None, read: Reader
+) -> Dataset:
+    """Labels with IDs wait for the join, since any of the files may bring a sample or its ID."""
+    waiting = labels if labels and len(labels.columns) > 1 else None
+    if waiting:
+        options = replace(options, sample_counts=tuple(shape[0] for shape in waiting.shapes))
+    parts = read_each(paths, options, None if waiting else labels, read)
+    with _blaming(paths[0]):
+        dataset = join_views(parts, are_files=True, trusts_first=options.labels is not None)
+        notes = [f"{file}: {note}" for file, part in parts.items() for note in part.notes]
+        dataset = replace(dataset, notes=(*notes, *dataset.notes))
+        return with_labels(dataset, waiting) if waiting else dataset
 
 
 def labels_file(path: Path, labels: str | None) -> Path | None:
@@ -87,14 +139,21 @@ def labels_file(path: Path, labels: str | None) -> Path | None:
 
 @contextmanager
 def _opened(path: Path, options: ReadOptions) -> Iterator[tuple[str, Path]]:
-    """The format, and a file that its reader can take. Any fault is laid at the path's door."""
-    try:
+    """The format, and a file that its reader can take."""
+    with _blaming(path):
         kind = format_of(path, options.encoding)
         if kind in _NEED_PLAIN_FILE and is_packed(path):
             with tempfile.TemporaryDirectory(prefix="dalrssc-") as folder:
                 yield kind, _unpack(path, Path(folder, path.stem))
         else:
             yield kind, path
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """Any fault is laid at the path's door."""
+    try:
+        yield
     except UserError as error:
         raise UserError(visible(f"Cannot read {path}: {error}")) from error
     except (MemoryError, PermissionError):
@@ -116,17 +175,15 @@ def _unpack(path: Path, target: Path) -> Path:
 
 def _read(kind: str, path: Path, name: str, options: ReadOptions, labels: Labels | None) -> Dataset:
     wants_pixels = options.samples_in == "pixels" or bool(labels and len(labels.shapes[0]) == 2)
-    if kind not in _TABLES and (options.id_columns or options.feature_columns):
-        raise UserError("--id-column and --feature-column are for tables. Leave them out.")
+    if kind not in _TABLES and (columns := options.id_columns + options.feature_columns):
+        message = "--id-column and --feature-column are for tables. Leave them out."
+        raise UnknownNameError(message, columns[0])
     if kind in _ARRAYS and (kind != "image" or wants_pixels):
         layout = with_vectors_stacked(_layout(kind, path, options))
-        read = read_views if options.views else read_variables
-        dataset = read(name, layout, layout.filled_in(options), labels)
+        dataset = read_arrays(name, layout, layout.filled_in(options), labels)
         return replace(dataset, notes=(*dataset.notes, *layout.notes))
     if options.views:
-        raise UserError(
-            "--view joins the arrays of a file such as .mat, .npz or HDF5. Leave it out."
-        )
+        raise UserError(f"--view {options.views[0]} names no file, and this one holds no arrays.")
     if options.samples_in in ("pixels", "groups"):
         raise UserError(f"--samples-in {options.samples_in} is for an array of three axes.")
     if kind in _TABLES:
@@ -166,8 +223,16 @@ def _checked(dataset: Dataset, options: ReadOptions) -> Dataset:
     image_shape = options.image_shape
     if dataset.photos and options.as_photos:
         return dataset
+    if options.as_kernels:
+        dataset = replace(dataset, are_kernels=True)
+    elif not dataset.are_kernels and all(map(is_symmetric, dataset.views)):
+        note = "Its rows are read as features. If it is a kernel, give --kernel precomputed."
+        dataset = replace(dataset, notes=(*dataset.notes, f"It is symmetric. {note}"))
+    if dataset.more_views:
+        dataset = replace(dataset, notes=(f"Views: {dataset.view_list}.", *dataset.notes))
+        dataset = with_lacking_views_checked(dataset, options.fill_missing)
     for number, view in enumerate(dataset.views):
-        of = f"the view {options.views[number]}" if dataset.more_views else "the samples"
+        of = f"the view {dataset.view_names[number]}" if dataset.more_views else "the samples"
         if place := first_non_finite(view, allow_nan=options.fill_missing):
             is_gap = np.isnan(view[place])
             way_out = "Drop such values, or give --fill-missing" if is_gap else "Mend it"

@@ -2,29 +2,26 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.readers.ids import (
+    Spelling,
+    are_ids,
+    best_match,
+    counts_rows,
+    repeated,
+    spelled,
+)
 from dalrssc_cli.datasets.readers.options import NO_CLASS, listing, named_like_labels, uncoloured
 from dalrssc_cli.errors import UserError
 
 _FEW = 3  # so many samples may each have a class of their own
-# Ways in which two files spell the same ID, the strictest first.
-_SPELLINGS: tuple[Callable[[str], str], ...] = (
-    lambda text: text,
-    lambda text: text.casefold().removesuffix(".0").lstrip("0"),
-    lambda text: "/".join(PurePosixPath(text).parts[-2:]).casefold(),
-    lambda text: PurePosixPath(text).name.casefold(),
-    lambda text: PurePosixPath(text).stem.casefold(),
-)
 
 
 @dataclass(frozen=True)
@@ -45,10 +42,10 @@ def with_labels(dataset: Dataset, labels: Labels) -> Dataset:
     if labels.columns[0].ndim == 2:
         return _with_map(dataset, labels)
     count, notes = dataset.X.shape[0], [*labels.notes]
-    ours = {name: ids for name, ids in dataset.ids.items() if _are_ids(ids)}
+    ours = {name: ids for name, ids in dataset.ids.items() if are_ids(ids)}
     cells = [column.astype(str).tolist() for column in labels.columns]
-    theirs = {i: ids for i, ids in enumerate(cells) if len(cells) > 1 and _are_ids(ids)}
-    if match := _best_match(ours, theirs):
+    theirs = {i: ids for i, ids in enumerate(cells) if len(cells) > 1 and are_ids(ids)}
+    if match := best_match(ours, theirs):
         name, key, spell = match
         rows, spare = _join(ours[name], theirs[key], spell, labels)
         how = f", joined on {name}"
@@ -56,8 +53,8 @@ def with_labels(dataset: Dataset, labels: Labels) -> Dataset:
             notes.append(f"Labels of no sample, not used: {listing(spare, 5)}.")
     else:
         key, rows = -1, _by_position(dataset, labels)
-        named = [ids for ids in ours.values() if not _counts_rows(ids)]
-        if named and (unknown := [c for c in theirs.values() if not _counts_rows(c[-count:])]):
+        named = [ids for ids in ours.values() if not counts_rows(ids)]
+        if named and (unknown := [c for c in theirs.values() if not counts_rows(c[-count:])]):
             raise UserError(
                 f"its IDs ({listing(named[0][:2])}, …) match none in {labels.source} "
                 f"({listing(unknown[0][-2:])}, …). Spell them alike, or give a file of labels "
@@ -107,49 +104,14 @@ def _with_map(dataset: Dataset, labels: Labels) -> Dataset:
     )
 
 
-def _are_ids(cells: list[str]) -> bool:
-    return len(set(cells)) > 0.75 * len(cells)  # a few repeats are a fault, and many are classes
-
-
-def _counts_rows(cells: list[str]) -> bool:
-    """Row numbers in order say no more than the position does."""
-    return any(cells == [*map(str, range(first, first + len(cells)))] for first in (0, 1))
-
-
-def _keys(cells: list[str], spell: Callable[[str], str]) -> list[str]:
-    plain = (unicodedata.normalize("NFC", uncoloured(text)) for text in cells)
-    return [spell(text.replace("\\", "/")) for text in plain]
-
-
-def _best_match(
-    ours: dict[str, list[str]], theirs: dict[int, list[str]]
-) -> tuple[str, int, Callable[[str], str]] | None:
-    """The pair of columns and the spelling that match the most. Real IDs beat row numbers."""
-    best, found = (False, 0), None
-    for name, own in ours.items():
-        for key, other in theirs.items():
-            numbered = _counts_rows(own), _counts_rows(other[-len(own) :])
-            # Row numbers on both sides say no more than the position, unless rows are left out.
-            is_part = len(other) < len(own) and other[0] == own[0]
-            for spell in () if all(numbered) and not is_part else _SPELLINGS:
-                shared = len(set(_keys(own, spell)) & set(_keys(other, spell)))
-                score = not any(numbered) and 2 * shared > len(own), shared
-                if score > best:
-                    best, found = score, (name, key, spell)
-                if shared == len(own):
-                    break
-    return found
-
-
 def _join(
-    own: list[str], other: list[str], spell: Callable[[str], str], labels: Labels
+    own: list[str], other: list[str], spell: Spelling, labels: Labels
 ) -> tuple[NDArray[Any], list[str]]:
     """For each sample its row among the labels or −1, and the IDs of the rows that are left."""
-    wanted, offered = _keys(own, spell), _keys(other, spell)
-    for place, texts, keys in (("it", own, wanted), (labels.source, other, offered)):
-        counts = Counter(keys)
-        if twice := {text for text, key in zip(texts, keys, strict=True) if counts[key] > 1}:
-            raise UserError(f"{place} gives an ID twice: {listing(sorted(twice), 5)}. Keep one.")
+    wanted, offered = spelled(own, spell), spelled(other, spell)
+    for place, texts in (("it", own), (labels.source, other)):
+        if twice := repeated(texts, spell):
+            raise UserError(f"{place} gives an ID twice: {listing(twice, 5)}. Keep one.")
     rows = {key: row for row, key in enumerate(offered)}
     order = np.array([rows.pop(key, -1) for key in wanted])
     spare = [other[row] for row in rows.values() if row or not labels.may_have_header]
@@ -180,7 +142,7 @@ def _label_column(labels: Labels, key: int, rows: NDArray[Any]) -> int:
     """The one with the most telling name, or else the last that has classes."""
     others = [i for i in range(len(labels.columns)) if i != key]
     named = [i for i in named_like_labels(labels.names) if i != key]
-    classes = [i for i in others if not _are_ids(labels.columns[i][rows].tolist())]
+    classes = [i for i in others if not are_ids(labels.columns[i][rows].tolist())]
     return named[0] if named else (classes or others)[-1]
 
 
@@ -197,7 +159,7 @@ def with_unlabelled_marked(dataset: Dataset) -> Dataset:
         return dataset
     if is_absent(labels).any():
         labels = np.where(is_absent(labels), NO_CLASS if labels.dtype.kind == "U" else -1, labels)
-    ids = next((cells for cells in dataset.ids.values() if _are_ids(cells)), [])
+    ids = next((cells for cells in dataset.ids.values() if are_ids(cells)), [])
     which = f": {listing(compress(ids, unlabelled), 3)}" if ids else ""
     note = (
         f"{unlabelled.sum()} of the samples have no class (the label −1, or none at all){which}. "

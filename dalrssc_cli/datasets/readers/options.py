@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from dalrssc_cli.errors import UserError
+
 LABEL_NAMES = (  # the most telling first
     *("label", "labels", "class", "classes", "gnd", "truth", "gt", "true_label", "ground_truth"),
     *("truelabel", "class_label", "class_id", "target", "targets", "category", "species"),
@@ -30,7 +32,7 @@ class ReadOptions:
 
     labels: str | None = None
     variable: str | None = None
-    views: tuple[str, ...] = ()  # variables to join side by side
+    views: tuple[str, ...] = ()  # variables, or further files
     samples_in: Literal["rows", "columns", "pixels", "groups"] | None = None
     id_columns: tuple[str, ...] = ()
     feature_columns: tuple[str, ...] = ()
@@ -40,6 +42,16 @@ class ReadOptions:
     image_shape: tuple[int, int] | None = None
     fill_missing: bool = False  # a gap becomes NaN, and is no error
     as_photos: bool = False  # images stay in their files, for a network to read
+    as_kernels: bool = False  # the fit takes every view for a kernel
+    sample_counts: tuple[int, ...] = ()  # that another file allows, as evidence for the sample axis
+
+
+class UnknownNameError(UserError):
+    """An option names a column or variable that this file lacks. Another view's may have it."""
+
+    def __init__(self, message: str, name: str = "", is_of_labels: bool = False) -> None:
+        super().__init__(message)
+        self.name, self.is_of_labels = name, is_of_labels
 
 
 def uncoloured(text: str) -> str:

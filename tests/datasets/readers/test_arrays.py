@@ -174,7 +174,7 @@ def test_a_folder_of_images():
         ("yaleb10_struct", None, (640, 2016), 10),
         ("umist_cols_sparse_onehot", None, (575, 644), 20),
         ("usps_split_onehot", "test_x", (2007, 256), 10),
-        ("3sources_multiview", "X{1}", (169, 3560), 6),
+        ("3sources_multiview", None, (169, 3560), 6),
         ("TDT2_sparse_nolabels", None, (9394, 36773), None),
     ],
 )

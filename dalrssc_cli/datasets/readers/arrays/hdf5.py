@@ -15,7 +15,12 @@ from scipy import sparse
 
 from dalrssc_cli.datasets.readers.arrays.genomics import notes_on_feature_types
 from dalrssc_cli.datasets.readers.arrays.layout import Layout
-from dalrssc_cli.datasets.readers.arrays.variables import Unread, Variables, worth_reading
+from dalrssc_cli.datasets.readers.arrays.variables import (
+    Unread,
+    Variables,
+    meant_by,
+    worth_reading,
+)
 from dalrssc_cli.datasets.readers.limits import check_claimed_size, check_unpacked_size
 from dalrssc_cli.datasets.readers.options import ReadOptions
 from dalrssc_cli.errors import UserError
@@ -41,7 +46,8 @@ def hdf5_layout(path: Path, options: ReadOptions) -> Layout:
         shapes = {name: _shape(node) for name, node in nodes.items()}
         wanted = worth_reading(shapes, options)
         if about_samples:  # the file's other vectors describe the features
-            named = (options.variable, *options.views)
+            asked = filter(None, (options.variable, *options.views))
+            named = {key for name in asked for key in meant_by(name, nodes)}
             wanted = {name for name in wanted if name in named or name.startswith(about_samples)}
         for name in wanted:
             for part in _parts(nodes[name]):

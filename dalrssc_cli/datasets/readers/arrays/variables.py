@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +38,7 @@ def worth_reading(shapes: dict[str, Shape], options: ReadOptions) -> set[str]:
     keys = [*filter(None, (options.variable, *options.views))] or (usual if len(usual) == 1 else [])
     if not keys:
         return set(shapes)
+    keys = [each for key in keys for each in meant_by(key, shapes)] or keys
     own = shapes.get(keys[0], ())
     sizes = {*own, math.prod(own[:2]), math.prod(own[1:])}
     return {
@@ -109,6 +111,12 @@ def base_name(key: str) -> str:
 def folder(key: str) -> str:
     """The struct or group that holds it."""
     return re.sub(r"[^./]*$", "", key)
+
+
+def meant_by(name: str, keys: Collection[str]) -> list[str]:
+    """The variable of that name, or else those in the cell, struct or group of that name."""
+    starts = tuple(name.rstrip("/") + mark for mark in "{(./")
+    return [name] if name in keys else [key for key in keys if key.startswith(starts)]
 
 
 def contents(variables: Variables) -> str:

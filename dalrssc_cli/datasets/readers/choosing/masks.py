@@ -17,7 +17,7 @@ from dalrssc_cli.datasets.readers.choosing.axes import is_homogeneous
 
 
 def is_mask(key: str, array: Any) -> bool:
-    return bool(MASK_NAME.fullmatch(base_name(key))) and _is_binary(array)
+    return bool(MASK_NAME.fullmatch(base_name(key))) and is_binary(array)
 
 
 def with_gaps(key: str, variables: Variables) -> tuple[Any, dict[str, str]]:
@@ -49,13 +49,13 @@ def _aligned(name: str, other: Any, array: Any, are_tracks: bool) -> Any:
     per_point = array.shape[1:] if array.ndim == 3 and len(array) in (2, 3) else None
     if array.shape != sides and per_point not in (sides, sides[::-1]):
         return None
-    if not (is_mask(name, other) or (are_tracks and _is_binary(other))):
+    if not (is_mask(name, other) or (are_tracks and is_binary(other))):
         return None
     mask = dense_array(other).reshape(sides) != 0
     return mask if sides in (array.shape, per_point) else mask.T
 
 
-def _is_binary(array: Any) -> bool:
+def is_binary(array: Any) -> bool:
     if not is_matrix(array):
         return False
     values = array if isinstance(array, np.ndarray) else array.data

@@ -1,4 +1,4 @@
-"""From a file's named arrays to samples with their labels and IDs. The rest is named."""
+"""From a file's named arrays to samples with their labels and IDs."""
 
 import math
 from collections.abc import Iterable
@@ -29,21 +29,24 @@ from dalrssc_cli.datasets.readers.choosing.axes import (
 from dalrssc_cli.datasets.readers.choosing.evidence import Clue, clues
 from dalrssc_cli.datasets.readers.choosing.masks import with_gaps
 from dalrssc_cli.datasets.readers.labels import Labels, with_labels
-from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions, listing
+from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions
 from dalrssc_cli.errors import UserError
 
 
 def read_variables(
     name: str, layout: Layout, options: ReadOptions, outside: Labels | None
-) -> Dataset:
-    """`outside` are labels from another file."""
+) -> tuple[Dataset, list[str]]:
+    """The samples in `options.variable`, and the variables that were not used.
+
+    `outside` are labels from another file.
+    """
     variables, matlab = layout.variables, layout.is_matlab
     vectors = vectors_among(variables)
-    key = options.variable or roles.samples_key(variables, vectors)
+    key = str(options.variable)
     if key not in variables or not is_matrix(variables[key]):
-        option = "--view" if options.views else "--variable"
+        option, nor = ("--view", ", and no file") if options.views else ("--variable", "")
         raise UserError(
-            f"{option} {key} names no matrix of real numbers. It holds {contents(variables)}."
+            f"{option} {key} names no matrix of real numbers{nor}. It holds {contents(variables)}."
         )
     vectors.pop(key, None)
     array, masks = with_gaps(key, variables)
@@ -60,6 +63,7 @@ def read_variables(
     fit = {k: v for k, v in (maps | vectors).items() if fitting(array, ways, [v.shape])}
     keys = roles.labels_keys(variables, fit, options.labels, key, layout.has_categories)
     shapes = given or [fit[k].shape for k in keys or roles.label_like(fit)]
+    shapes = shapes or [(count,) for count in options.sample_counts]
     if not (labelled := fitting(array, ways, shapes)) and not options.samples_in:
         if key in layout.doubts:
             raise UserError(layout.doubts[key])
@@ -80,15 +84,14 @@ def read_variables(
         label_key = None
     elif not label_key:
         notes += roles.notes_on_no_labels(variables, fit, keys, key)
-    if unused := [k for k in variables if k not in (key, label_key, *ids, *masks, *options.views)]:
-        notes.append(f"Not used: {listing(unused)}.")
+    unused = [k for k in variables if k not in (key, label_key, *ids, *masks)]
     dataset = replace(dataset, ids=dataset.ids | ids, notes=(*dataset.notes, *notes))
     if label_key:
         source = f"{label_key} (--labels names others, or none)"
         outside = Labels(source, [_as_map(fit[label_key], array, reading, matlab)])
     elif outside and outside.shapes == [outside.columns[-1].shape] and len(outside.columns) == 1:
         outside = replace(outside, columns=[_as_map(outside.columns[0], array, reading, matlab)])
-    return with_labels(dataset, outside) if outside else dataset
+    return with_labels(dataset, outside) if outside else dataset, unused
 
 
 def _shapes_of(labels: Labels, vectors: Variables) -> list[Shape]:

@@ -19,7 +19,7 @@ from dalrssc_cli.datasets.readers.choosing.axes import is_homogeneous
 from dalrssc_cli.datasets.readers.choosing.evidence import parts_of_unmixing
 from dalrssc_cli.datasets.readers.choosing.masks import is_mask
 from dalrssc_cli.datasets.readers.labels import is_absent
-from dalrssc_cli.datasets.readers.options import LABEL_NAMES, NO_LABELS, listing
+from dalrssc_cli.datasets.readers.options import LABEL_NAMES, NO_LABELS, UnknownNameError, listing
 from dalrssc_cli.errors import UserError
 
 _MAX_MAP_CLASSES = 64
@@ -31,9 +31,19 @@ _CELL_TYPE = re.compile(r"cell[_ ]?types?")
 
 
 def samples_key(variables: Variables, vectors: Variables) -> str:
-    matrices = {key: array for key, array in variables.items() if is_matrix(array)}
-    if not matrices:
+    if len(keys := likeliest_samples(variables, vectors)) == 1:
+        return keys[0]
+    if not keys:
         raise UserError(f"it has no matrix of real numbers. It holds {contents(variables)}.")
+    raise UserError(
+        f"several variables could be the samples. It holds {contents(variables)}. Name one, as in "
+        f"--variable '{keys[0]}'. If they are views of the same samples, name each, or their cell "
+        "or group, with --view."
+    )
+
+
+def likeliest_samples(variables: Variables, vectors: Variables) -> list[str]:
+    matrices = {key: array for key, array in variables.items() if is_matrix(array)}
     cubes = [array for array in matrices.values() if array.ndim == 3]
     describing = {*vectors} | {k for k, a in matrices.items() for c in cubes[:2] if is_map(k, a, c)}
     describing |= {key for key, array in matrices.items() if is_mask(key, array)}
@@ -43,12 +53,7 @@ def samples_key(variables: Variables, vectors: Variables) -> str:
     lengths = {len(vector) for vector in vectors.values()}
     tracks = [k for k in keys if is_homogeneous(matrices[k]) and matrices[k].shape[1] in lengths]
     scenes = [k for k in keys[:8] if {k, *parts_of_unmixing(k, matrices)} >= set(keys)]
-    if len(chosen := usual or tracks or scenes or keys) == 1:
-        return chosen[0]
-    raise UserError(
-        f"several variables could be the samples. It holds {contents(variables)}. Name one, as in "
-        f"--variable '{keys[0]}'."
-    )
+    return usual or tracks or scenes or keys
 
 
 def is_map(key: str, array: Any, cube: Any) -> bool:
@@ -58,7 +63,7 @@ def is_map(key: str, array: Any, cube: Any) -> bool:
     if not is_matrix(array) or sparse.issparse(array) or (array % 1).any():
         return False
     most = min(_MAX_MAP_CLASSES, array.size / 4)
-    return _has_label_name(key) or 2 < len(np.unique(array)) <= most
+    return has_label_name(key) or 2 < len(np.unique(array)) <= most
 
 
 def names_samples(key: str, vector: NDArray[Any], count: int) -> bool:
@@ -83,13 +88,15 @@ def labels_keys(
         )
         found = [wanted] if wanted in fit else _different(inner, fit)
         if len(found) != 1:
-            raise UserError(
+            raise UnknownNameError(
                 f"--labels {wanted} names no file, and no variable with a label for each sample. "
-                f"It holds {contents(variables)}."
+                f"It holds {contents(variables)}.",
+                wanted,
+                is_of_labels=True,
             )
         return found
     classes = [k for k in fit if not _is_coordinate(k, fit) and _looks_like_classes(k, fit[k])]
-    named = [k for k in classes if _has_label_name(k)]
+    named = [k for k in classes if has_label_name(k)]
     if is_typed:
         best = _among_categories(classes, named, fit)
     else:
@@ -107,9 +114,16 @@ def _among_categories(classes: list[str], named: list[str], fit: Variables) -> l
     return named or types or (classes if categories else [])
 
 
+def could_be_labels(vectors: Variables, wanted: str | None) -> list[str]:
+    """Before the samples are known: those that the user has named, or that look like classes."""
+    named = [key for key in vectors if wanted in (key, base_name(key))]
+    classes = [key for key, vector in vectors.items() if _looks_like_classes(key, vector)]
+    return named or [key for key in classes if has_label_name(key)] or classes
+
+
 def label_like(fit: Variables) -> list[str]:
     """Those with a name of labels. Even if they are no classes, they count the samples."""
-    return [key for key in fit if _has_label_name(key) and not _is_coordinate(key, fit)]
+    return [key for key in fit if has_label_name(key) and not _is_coordinate(key, fit)]
 
 
 def notes_on_no_labels(
@@ -122,11 +136,11 @@ def notes_on_no_labels(
         if key in fit
         else f"{key} is not used as labels: it does not give a class for each sample."
         for key in variables
-        if _has_label_name(key) and key != own
+        if has_label_name(key) and key != own
     ]
 
 
-def _has_label_name(key: str) -> bool:
+def has_label_name(key: str) -> bool:
     return base_name(key) in LABEL_NAMES or key.lower().endswith("_gt")
 
 
@@ -142,11 +156,11 @@ def _looks_like_classes(key: str, labels: NDArray[Any]) -> bool:
     if labels.dtype.kind != "U" and (given % 1 != 0).any():
         return False
     classes, counts = np.unique(given, return_counts=True)
-    if _has_label_name(key) and base_name(key) != "y":
+    if has_label_name(key) and base_name(key) != "y":
         return 1 < len(classes) < given.size
     if not 1 < len(classes) <= given.size / 2:
         return False
-    if labels.dtype.kind == "U" or _has_label_name(key) or len(classes) ** 2 <= given.size:
+    if labels.dtype.kind == "U" or has_label_name(key) or len(classes) ** 2 <= given.size:
         return True
     is_numbered = classes[0] <= 1 and classes[-1] <= len(classes)
     return bool(is_numbered or (counts.min() > 1 and counts.max() <= 2 * counts.min()))

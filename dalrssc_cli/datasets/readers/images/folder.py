@@ -14,7 +14,13 @@ from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.photos import Photos
 from dalrssc_cli.datasets.readers.images.pixels import as_grey, as_image, page_numbers, pages
 from dalrssc_cli.datasets.readers.limits import check_claimed_size
-from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions, listing, natural_order
+from dalrssc_cli.datasets.readers.options import (
+    NO_LABELS,
+    ReadOptions,
+    UnknownNameError,
+    listing,
+    natural_order,
+)
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import printable
 
@@ -24,7 +30,8 @@ _CLASS_IN_NAME = (r"(.*[^_ .-])[_ .-]+\d+", r"([^_ .-]+)[_ .-].*")  # obj1__0, s
 
 def read_images(name: str, path: Path, options: ReadOptions) -> Dataset:
     if options.labels not in (None, NO_LABELS):
-        raise UserError(f"--labels {options.labels} is no file. Name one that lists the images.")
+        message = f"--labels {options.labels} is no file. Name one that lists the images."
+        raise UnknownNameError(message, str(options.labels), is_of_labels=True)
     folder = path if path.is_dir() else path.parent
     files, skipped = contents(folder) if path.is_dir() else ([Path(path.name)], [])
     if not files:

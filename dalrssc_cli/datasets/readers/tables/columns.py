@@ -15,6 +15,7 @@ from dalrssc_cli.datasets.readers.options import (
     NO_LABEL_CELLS,
     NO_LABELS,
     ReadOptions,
+    UnknownNameError,
     listing,
     named_like_labels,
     uncoloured,
@@ -193,9 +194,11 @@ def _column(table: Table, wanted: str, option: str) -> int:
     if (place := place_of(wanted, table.names)) is not None:
         return place
     nothing = "no column and no file" if option == "--labels" else "no column"
-    raise UserError(
+    raise UnknownNameError(
         f"{option} {wanted} names {nothing}. Give a "
-        f"number from 1 to {len(table.names)}, or one of {listing(table.names)}."
+        f"number from 1 to {len(table.names)}, or one of {listing(table.names)}.",
+        wanted,
+        option == "--labels",
     )
 
 

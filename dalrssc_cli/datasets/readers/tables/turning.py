@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from dalrssc_cli.datasets.readers.options import (
     ReadOptions,
+    UnknownNameError,
     has_usual_name,
     listing,
     named_like_labels,
@@ -73,9 +74,10 @@ def parse_by_columns(grid: Grid, options: ReadOptions) -> tuple[Table, ReadOptio
 
     for name in (*id_rows, *kept_rows):
         if place_of(name, titles) is None:
-            raise UserError(
+            raise UnknownNameError(
                 f"{name} names no column and no row. Give a number from 1 to {len(names)}, or one "
-                f"of {named(range(len(names)))}."
+                f"of {named(range(len(names)))}.",
+                name,
             )
     new = [(-1, titles), *((i + 1, cells) for i, cells in enumerate(columns) if i not in left_out)]
     turned = Grid(lambda: iter(new), grid.decimal, notes, ("column", "line"), index)
