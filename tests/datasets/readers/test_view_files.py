@@ -71,6 +71,16 @@ def test_without_ids_on_both_sides_the_position_counts(ids):
     assert dataset.ids == ({"id": [*IDS]} if any(ids) else {})
 
 
+def test_an_index_that_was_shuffled_or_filtered_tells_the_rows():
+    pd.DataFrame(A).to_csv("a.csv")
+    pd.DataFrame(B).iloc[ORDER].to_csv("b.csv")
+    assert_views(read(), A, B)
+    pd.DataFrame(A).drop(3).to_csv("a.csv")
+    pd.DataFrame(B).drop(9).to_csv("b.csv")
+    with pytest.raises(UserError, match=r"lacking for 1 sample \(3\).* 1 sample \(9\)"):
+        read()
+
+
 PATIENTS = 7 * NUMBERS + 100
 
 

@@ -71,11 +71,13 @@ def _columns_to_match(ours: Columns, theirs: Columns) -> tuple[str, str, Spellin
             return name, name, str
     if named_ids(ours) and named_ids(theirs):
         return None
-    # Row numbers can still put shuffled rows back in order, if one side has all of the other's.
+    # An index that was shuffled or filtered still says where its rows were.
     for name, own in ours.items():
         for key, other in theirs.items():
             is_within = set(own) <= set(other) or set(other) <= set(own)
-            if is_within and not (counts_rows(own) and counts_rows(other)):
+            n_plain = counts_rows(own) + counts_rows(other)
+            are_filtered = not n_plain and is_index(name, own) and is_index(key, other)
+            if are_filtered or (is_within and n_plain < 2):
                 return name, key, str
     return None
 
