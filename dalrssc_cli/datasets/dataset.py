@@ -62,7 +62,8 @@ class Dataset:
         rows = ~self.unlabelled
         photos = self.photos and Photos([*compress(self.photos.places, rows)])
         X, *others = (
-            view[rows][:, rows] if self.are_kernels else view[rows] for view in self.views
+            view[rows][:, rows] if self.are_kernels and view.shape[1] == len(rows) else view[rows]
+            for view in self.views
         )
         return replace(
             self,

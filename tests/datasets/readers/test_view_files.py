@@ -50,6 +50,7 @@ def test_rows_meet_by_their_ids_whatever_each_file_lacks(order, lost_a, lost_b, 
     ("first", "second"),
     [
         ({"id": IDS}, {"name": np.char.upper(IDS)}),
+        ({"partner": IDS[::-1], "id": IDS}, {"id": IDS}),
         ({"id": NUMBERS + 1}, {"id": NUMBERS + 1}),
         ({"id": NUMBERS + 1, "note": names("x", 24)}, {"id": NUMBERS + 1, "text": names("y", 24)}),
         ({"person": IDS[NUMBERS // 2], "visit": ["pre", "post"] * 12},) * 2,

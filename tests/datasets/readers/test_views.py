@@ -128,6 +128,10 @@ def test_labels_of_several_columns_are_no_view():
     assert_views(read({"X1": A, "X2": B, "Y": 2 * np.eye(3)[Y] - 1}), A, B)
 
 
+def test_a_view_of_categories_is_not_taken_for_labels():
+    assert read({"a": A, "b": np.eye(3)[Y]}, views=("a", "b")).labels is None
+
+
 def test_shares_are_a_view_and_not_the_abundances_of_a_scene():
     shares = RANDOM.dirichlet(np.ones(3), 60)
     assert_views(read({"X": cell(B, shares), "y": Y}), B, shares)
@@ -168,6 +172,11 @@ def test_a_lacking_view_needs_fill_missing_and_is_never_zeros(form, filler, mark
     variables = {"X": cell(A.T, form(lacking(filler).T)), "y": Y} | marks
     with pytest.raises(UserError, match=r"view 2 \(X\{2\}\) is lacking for 2.*--fill-missing"):
         read(variables)
+    assert_views(read(variables, fill_missing=True), A, lacking(np.nan))
+
+
+def test_a_matrix_of_marks_is_no_view():
+    variables = {"X1": A, "X2": lacking(0), "has": np.c_[np.ones(60), ~LACKS], "y": Y}
     assert_views(read(variables, fill_missing=True), A, lacking(np.nan))
 
 

@@ -48,7 +48,8 @@ def read_variables(
         raise UserError(
             f"{option} {key} names no matrix of real numbers{nor}. It holds {contents(variables)}."
         )
-    vectors.pop(key, None)
+    for each in (key, *{*options.views} - {options.labels}):  # one-hot features are no labels
+        vectors.pop(each, None)
     array, masks = with_gaps(key, variables)
     notes = [*masks.values()]
     given = _shapes_of(outside, vectors) if outside else []

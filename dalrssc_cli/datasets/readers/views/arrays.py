@@ -47,9 +47,8 @@ def read_arrays(name: str, layout: Layout, options: ReadOptions, labels: Labels 
     else:
         options = replace(options, variable=group.keys[0])
         dataset, unused = read_variables(name, layout, options, labels)
-    return replace(
-        dataset, notes=(*dataset.notes, *[f"Not used: {listing(unused)}."] * bool(unused))
-    )
+    remarks = [f"Not used: {listing(unused)}."] if unused else []
+    return replace(dataset, notes=(*dataset.notes, *remarks))
 
 
 def _read_views(
@@ -58,7 +57,9 @@ def _read_views(
     """Also the variables that no view has used."""
     keys, variables = group.keys, layout.variables
     options = replace(options, views=keys, samples_in=options.samples_in or group.samples_in)
-    vectors = {k: v for k, v in vectors_among(variables).items() if k not in keys}
+    vectors = vectors_among(variables)
+    if one_hot := [len(vectors.pop(key)) for key in keys if key in vectors]:
+        options = replace(options, sample_counts=(*one_hot,))
     owned = counterparts(keys, vectors)
     marks = {key for key in vectors if MASK_NAME.fullmatch(base_name(key))}
     views, used = {}, set(keys)
@@ -71,13 +72,12 @@ def _read_views(
         used |= set(seen) - set(unused)
     dataset = join_views(views, are_files=False, trusts_first=options.labels is not None)
     notes = [*_notes_on(views), *dataset.notes]
-    are_kernels = False
+    are_kernels = all(has_kernel_name(key) and is_symmetric(variables[key]) for key in keys)
     if group.reason:
-        notes.insert(0, f"Read as views, since {group.reason} (--variable takes one, --view some).")
-        are_kernels = all(has_kernel_name(key) and is_symmetric(variables[key]) for key in keys)
-        notes += ["Each is a kernel, by its name and its symmetry."] * are_kernels
+        kind = "kernels, by their names, and as views" if are_kernels else "views"
+        notes.insert(0, f"Read as {kind}, since {group.reason} (--variable or --view picks).")
     others = {k: a for k, a in variables.items() if k not in used and not roles.has_label_name(k)}
-    dataset = replace(dataset, notes=(*notes,), are_kernels=are_kernels)
+    dataset = replace(dataset, notes=(*notes,), are_kernels=are_kernels and bool(group.reason))
     dataset, masks = with_marked_gaps(dataset, others)
     return dataset, [key for key in variables if key not in used | masks]
 

@@ -13,7 +13,6 @@ from scipy import sparse
 
 from dalrssc_cli.core.numerics.arrays import dense, unit_rows
 from dalrssc_cli.datasets.readers.arrays.variables import (
-    MASK_NAME,
     SAMPLE_NAMES,
     Variables,
     base_name,
@@ -27,7 +26,7 @@ from dalrssc_cli.datasets.readers.choosing.masks import is_binary, is_mask
 from dalrssc_cli.datasets.readers.options import ReadOptions, name_pattern, natural_order
 from dalrssc_cli.datasets.readers.views.kernels import has_kernel_name, is_symmetric
 
-_VIEWS = re.compile(r"(?i)view|modalit|(?<![a-z])mods?(?![a-z])")
+_VIEWS = re.compile(r"(?i)(?<!re)view|modalit|(?<![a-z])mods?(?![a-z])")
 _PARTS = re.compile(  # of one matrix, or of a model of it
     r"(?i)train|test|valid|query|gallery|cent(?:er|re|roid)|fold|class|person|subject|batch"
     r"|(?<![a-z])(?:x?t[re]|val|parts?)(?![a-z])"
@@ -69,12 +68,11 @@ def find_views(variables: Variables, options: ReadOptions, counts: list[int]) ->
         for keys in _groups(matrices)
         if (group := _as_views({key: matrices[key] for key in keys}, vectors, options, counts))
     ]
-    usual = [g for g in found if _has_usual_name(g.keys[0])]
-    chosen = usual or found
-    # A lone `X` or `data` beside them has as good a claim.
-    is_rivalled = not usual and any(_has_usual_name(key) for key in matrices if key in sole)
-    is_rivalled = is_rivalled and not any(set(sole) <= set(group.keys) for group in chosen)
-    return chosen[0] if len(chosen) == 1 and not is_rivalled else None
+    if usual := [group for group in found if _has_usual_name(group.keys[0])]:
+        found = usual
+    elif any(_has_usual_name(key) and key not in g.keys for key in sole for g in found):
+        return None  # an `X` or `data` beside them has as good a claim
+    return found[0] if len(found) == 1 else None
 
 
 def counterparts(keys: tuple[str, ...], others: Variables) -> list[set[str]]:
@@ -101,10 +99,7 @@ def _has_usual_name(key: str) -> bool:
 def _candidates(variables: Variables, vectors: Variables) -> Variables:
     def describes(key: str, array: Any) -> bool:
         is_label = roles.has_label_name(key) and (base_name(key) != "y" or _has_two_values(array))
-        is_mark = is_mask(key, array) or (
-            MASK_NAME.fullmatch(base_name(key)[:-1]) and is_binary(array)
-        )
-        return bool(key in vectors or is_label or is_mark)
+        return key in vectors or is_label or is_mask(key, array)
 
     return {k: a for k, a in variables.items() if is_matrix(a) and not describes(k, a)}
 
@@ -126,10 +121,18 @@ def _groups(matrices: Variables) -> list[tuple[str, ...]]:
         together[key.rpartition("{")[0] if key.endswith("}") else folder(key)].append(key)
         if folder(key) and not key.endswith("}"):
             alike[key.count("/"), base_name(key)].append(key)
-    groups = [keys for keys in together.values() if len(keys) > 1]
+    groups = [_without_marks(keys, matrices) for keys in together.values()]
+    groups = [keys for keys in groups if len(keys) > 1]
     apart = [keys for keys in alike.values() if len(keys) > 1]
     usual = [keys for keys in apart if _has_usual_name(keys[0])]
     return [*map(_ordered, usual + groups if usual else groups or apart)]
+
+
+def _without_marks(keys: list[str], matrices: Variables) -> list[str]:
+    """Outside a cell, a samples × views matrix of 0 and 1 says which sample has which view."""
+    could = (key for key in keys if len(keys) - 1 in matrices[key].shape and key[-1] != "}")
+    marks = [key for key in could if is_binary(matrices[key])]
+    return [key for key in keys if key not in marks]
 
 
 def _as_views(

@@ -63,13 +63,20 @@ def _telling(columns: Columns) -> Columns:
 
 
 def _columns_to_match(ours: Columns, theirs: Columns) -> tuple[str, str, Spelling] | None:
-    if found := best_match(named_ids(ours), named_ids(theirs)):
+    left, right = named_ids(ours), named_ids(theirs)
+    # Columns of one name go first: `partner` may hold the same names as `id`.
+    for name in left:
+        if name in right and (found := best_match({name: left[name]}, {name: right[name]})):
+            a, b = (set(spelled(each[name], found[2])) for each in (left, right))
+            if 2 * len(a & b) > min(len(a), len(b)):
+                return found
+    if found := best_match(left, right):
         return found
     ours, theirs = ({n: c for n, c in each.items() if are_ids(c)} for each in (ours, theirs))
     for name in _telling(ours):
         if name in theirs and not set(ours[name]).isdisjoint(theirs[name]):
             return name, name, str
-    if named_ids(ours) and named_ids(theirs):
+    if left and right:
         return None
     # An index that was shuffled or filtered still says where its rows were.
     for name, own in ours.items():
