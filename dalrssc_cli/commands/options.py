@@ -85,6 +85,11 @@ test = click.option(
 reference = click.option(
     "--reference", metavar="NAME", help="The row to test the others against.  [default: h]"
 )
+split = click.option(
+    "--split",
+    type=click.Choice(["in", "out"]),
+    help="Only the in-sample or the out-of-sample scores.  [default: both]",
+)
 
 
 def _parse_names(_: object, __: object, texts: tuple[str, ...]) -> dict[str, str]:

@@ -6,6 +6,7 @@ import click
 
 from dalrssc_cli.commands import options
 from dalrssc_cli.commands.output import show_tables
+from dalrssc_cli.methods.settings import Rows
 from dalrssc_cli.report.tables.choices import Choices
 
 _EXTRA_METRICS = {"outliers": "auc", "estimate_k": "k-error"}
@@ -13,13 +14,22 @@ _EXTRA_METRICS = {"outliers": "auc", "estimate_k": "k-error"}
 
 @options.command("Run the experiment behind Table I, or another benchmark.")
 @options.datasets(
-    "mnist, orl, coil20, all (those three), digits, yaleb, umist, hopkins155, yaleb-subsets or a "
-    "labelled file. Repeat it for several.  [default: all]"
+    "mnist, orl, coil20, all (those three), digits, yaleb, umist, hopkins155, yaleb-subsets, "
+    "subspaces or a labelled file. Repeat it for several.  [default: all]"
 )
 @options.collections
 @click.option("--whole", is_flag=True, help="Fit every sample, and repeat with other seeds.")
 @options.methods
 @options.own_rows
+@click.option(
+    "--sweep",
+    "sweeps",
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="Run at each value, as in noise=0,0.1,0.2 or ssc.alpha=5:5:20. Keys: noise, corrupt, "
+    "missing, strays; for subspaces also n_subspaces, dim, n_features, per_subspace, shared_dim; "
+    "and any ROW.KEY. One or two may vary, over at most 400 points, and one value fixes a key.",
+)
 @click.option(
     "--redo", multiple=True, metavar="NAME", help="Drop a stored row and compute it anew."
 )
@@ -45,6 +55,7 @@ def reproduce(
     estimators: tuple[str, ...],
     params: tuple[str, ...],
     time_limit: float | None,
+    sweeps: tuple[str, ...],
     redo: tuple[str, ...],
     protocol: str | None,
     partitions: int | None,
@@ -69,27 +80,34 @@ def reproduce(
       dalrssc reproduce --dataset orl --estimator mine=my_method.py:MyClusterer
       dalrssc reproduce --dataset faces.csv --labels person --whole
       dalrssc reproduce --protocol field --dataset hopkins155
+      dalrssc reproduce --dataset orl --method h --method ssc --sweep corrupt=0,0.1,0.2
+      dalrssc reproduce --dataset subspaces --method omp --sweep per_subspace=50,500,5000
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
     from dalrssc_cli.experiment.estimators.naming import load_estimators
     from dalrssc_cli.experiment.plan import Plan
     from dalrssc_cli.experiment.problems import problems_of
-    from dalrssc_cli.experiment.rows import select_rows
+    from dalrssc_cli.experiment.rows import select_rows, with_subspaces
     from dalrssc_cli.experiment.runner import complete_all
+    from dalrssc_cli.experiment.sweeps.reading import read_sweep
     from dalrssc_cli.protocols.protocol import load_protocol
     from dalrssc_cli.report.tables.results import results_tables
 
     if smoke and protocol not in (None, "smoke"):
         raise click.UsageError("--smoke is a protocol of its own. Give it or --protocol, not both.")
     chosen = load_protocol("smoke" if smoke else protocol or "published")
+    names = datasets if datasets or collections else chosen.default_datasets()
+    chosen = with_subspaces(chosen, names)
     own = load_estimators(estimators, time_limit)
     for_all = options.take_imperfect(reading)
     selection_on = cache(lambda name: select_rows(chosen, name, methods, own, params, for_all))
-    names = datasets if datasets or collections else chosen.default_datasets()
+    sweep_on = cache(lambda name: read_sweep(sweeps, selection_on(name), own))
+
+    def rows_on(name: str) -> Rows:
+        return {v.label: v.settings for v in sweep_on(name).variants(selection_on(name).rows)}
+
     plans = []
-    for data in load_labelled(
-        names, collections, data_dir, ReadOptions(**reading), lambda name: selection_on(name).rows
-    ):
+    for data in load_labelled(names, collections, data_dir, ReadOptions(**reading), rows_on):
         problems = problems_of(data, whole, chosen.entry(data.name).tuning_problems)
         plans.append(
             Plan(
@@ -106,6 +124,7 @@ def reproduce(
                 chosen.is_tuned_on(data.name),
                 redo,
                 chosen.extends,
+                sweep_on(data.name),
             )
         )
     with options.open_workers(jobs, scheduler) as workers:

@@ -26,6 +26,13 @@ _latex = partial(click.option, cls=sections.Option, section="With --format latex
 @options.table_format
 @options.protocol("The protocol whose runs to show.")
 @options.datasets("Show only the run of this name. Repeat it for several.  [default: all]")
+@click.option(
+    "--sweep",
+    "swept",
+    multiple=True,
+    metavar="KEY",
+    help="Show only the sweeps of this key, or with 'none' no sweep.  [default: all of your own]",
+)
 @options.shown
 @click.option("--ranks", is_flag=True, help="Add mean ranks, with Friedman's and Wilcoxon's tests.")
 @click.option("--p-values", is_flag=True, help="Show each test's p-value.")
@@ -34,11 +41,7 @@ _latex = partial(click.option, cls=sections.Option, section="With --format latex
     is_flag=True,
     help="One table with a column for each data set: ACC, or a collection's error, or --metric.",
 )
-@click.option(
-    "--split",
-    type=click.Choice(["in", "out"]),
-    help="Only the in-sample or the out-of-sample scores.  [default: both]",
-)
+@options.split
 @click.option("--no-notes", is_flag=True, help="Move the table's notes to standard error.")
 @click.option("--compare", is_flag=True, help="Set the published values beside ours.")
 @click.option("--audit", is_flag=True, help="Show the protocol's stored audit instead.")
@@ -53,6 +56,7 @@ def table(
     format_name: str,
     protocol: str,
     datasets: tuple[str, ...],
+    swept: tuple[str, ...],
     compare: bool,
     audit: bool,
     output: Path | None,
@@ -68,11 +72,20 @@ def table(
       dalrssc table --method h --method l1 --metric acc --metric seconds
       dalrssc table --protocol field --reference ssc --ranks --format markdown
       dalrssc table --protocol league --datasets-as-columns --split in --format latex
+      dalrssc table --sweep noise --metric subspace-error --format csv
     """
-    from dalrssc_cli.experiment.store.find_runs import find_audits, find_runs, of_datasets
+    from dalrssc_cli.experiment.store.find_runs import (
+        find_audits,
+        find_runs,
+        is_recorded,
+        of_datasets,
+        of_sweeps,
+    )
+    from dalrssc_cli.protocols.protocol import protocol_name
     from dalrssc_cli.report.tables.comparison import comparison_tables
     from dalrssc_cli.report.tables.effects import audit_table
     from dalrssc_cli.report.tables.results import results_tables
+    from dalrssc_cli.report.tables.summary import without_sweeps
 
     latex = {key: rest.pop(key) for key in ("caption", "label", "maths", "standalone")}
     choices = Choices(**rest)
@@ -102,6 +115,8 @@ def table(
         raise click.UsageError("--compare shows means alone. Drop --ranks and --p-values.")
     if compare and choices.datasets_as_columns:
         raise click.UsageError("--compare has a layout of its own. Drop --datasets-as-columns.")
+    if set(swept) - {"none"} and (audit or compare or choices.datasets_as_columns):
+        raise click.UsageError("A sweep has a table of its own. Drop --sweep, or the other layout.")
     check_table_suffix(output, format_name)
     check_outputs(output, protocols=[protocol])
     if audit:
@@ -110,11 +125,18 @@ def table(
             raise UserError(f"No audit of {protocol} is stored. Make one with `dalrssc audit`.")
     else:
         make = comparison_tables if compare else results_tables
-        if not (tables := make(of_datasets(find_runs(protocol, results_dir), datasets), choices)):
+        runs = of_sweeps(of_datasets(find_runs(protocol, results_dir), datasets), swept)
+        if choices.datasets_as_columns and not without_sweeps(runs):
+            raise UserError("Sweeps have tables of their own. Drop --datasets-as-columns.")
+        is_ours = is_recorded(protocol_name(protocol), results_dir)
+        if choices.datasets_as_columns or (is_ours and not swept):
+            runs = without_sweeps(runs) or runs
+        if not (tables := make(runs, choices)):
             raise UserError(
                 "These runs share no cell with the paper's table, which has h, l1, l2/3, l1/2 and "
-                "l0 on mnist, orl and coil20, nor with the figures published for hopkins155 and "
-                "yaleb-subsets. Leave out --compare."
+                "l0 on mnist, orl and coil20, nor with the figures published for hopkins155, "
+                "yaleb-subsets, and mv-gmc on whole data sets with several views. Leave out "
+                "--compare."
             )
     if not is_tidy:
         tables = _with_notes_aside(tables, format_name, choices.no_notes)

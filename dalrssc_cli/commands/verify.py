@@ -117,9 +117,10 @@ def _described(folder: Path, protocol: str) -> tuple[str, str]:
 
 
 def _has_runs(folder: Path, protocol: str) -> bool:
+    from dalrssc_cli.experiment.store.find_runs import protocols_in
     from dalrssc_cli.protocols.protocol import protocol_name
 
-    return any((folder / protocol_name(protocol)).glob("*/scores.csv"))
+    return protocol_name(protocol) in protocols_in(folder)
 
 
 def _judge(run: "Run", checks: list["Check"]) -> bool:

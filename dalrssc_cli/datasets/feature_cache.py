@@ -15,7 +15,7 @@ from dalrssc_cli import __version__
 from dalrssc_cli.console import progress
 from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.core.numerics.parallel import blocks, each_block, map_blocks
-from dalrssc_cli.core.views import as_one
+from dalrssc_cli.core.views import as_one, matrices_of
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.download import cache_folder
 from dalrssc_cli.errors import UserError
@@ -40,12 +40,8 @@ def features_of(dataset: Dataset, preparation: Preparation) -> Any:
     if preparation.features == "raw":
         return as_one(dataset.views)
     photos = dataset.photos if preparation.network else None
-    if not photos and (dataset.image_shape is None or sparse.issparse(dataset.X)):
-        raise UserError(
-            f"{preparation.features} features need images, and {dataset.name} is a table of "
-            f"{dataset.X.shape[1]} columns. If its rows are flattened images, give --image-shape "
-            "HEIGHTxWIDTH (dense data only); otherwise use raw features."
-        )
+    if not photos:
+        require_images(dataset, preparation)
     extractor = extractor_for(preparation, None if photos else dataset.image_shape)
     made_by = extractor.get_params() | {"model": getattr(extractor, "revision", "")}
     key = f"{__version__} {sorted(made_by.items())} {'' if photos else dataset.checksum}"
@@ -69,6 +65,24 @@ def features_of(dataset: Dataset, preparation: Preparation) -> Any:
     label = f"{dataset.name}: {preparation.features} features"
     folder = cache_folder() / "features" / name
     return _cached(compute, dataset.X.shape[0], path_of, label, threaded=not preparation.network)
+
+
+def require_images(dataset: Dataset, preparation: Preparation) -> None:
+    if dataset.image_shape is None or sparse.issparse(dataset.X):
+        raise UserError(
+            f"{preparation.features} features need images, and {dataset.name} is a table of "
+            f"{dataset.X.shape[1]} columns. If its rows are flattened images, give --image-shape "
+            "HEIGHTxWIDTH (dense data only); otherwise use raw features."
+        )
+
+
+def uncached_features(X: Any, shape: tuple[int, int] | None, preparation: Preparation) -> Any:
+    """The same for images that serve only once, such as damaged ones."""
+    if preparation.features == "raw":
+        return X
+    extractor, pixels = extractor_for(preparation, shape), joined(matrices_of(X))
+    parts = [extractor.transform(pixels[rows]) for rows in blocks(pixels.shape[0], _BLOCK)]
+    return np.vstack(parts, dtype=np.float32)
 
 
 def revisions_of(preparations: Iterable[Preparation]) -> dict[str, str]:

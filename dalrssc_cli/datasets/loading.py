@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from dalrssc_cli.console import note
 from dalrssc_cli.datasets.collection import Collection
 from dalrssc_cli.datasets.dataset import Dataset
@@ -14,14 +16,20 @@ from dalrssc_cli.datasets.named_collections import COLLECTIONS, NamedCollection,
 from dalrssc_cli.datasets.readers.arrays.genomics import cell_ranger_files
 from dalrssc_cli.datasets.readers.dispatch import labels_file, read_file
 from dalrssc_cli.datasets.readers.options import ReadOptions
+from dalrssc_cli.datasets.subspaces import Subspaces
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.files import printable
 from dalrssc_cli.methods.settings import Settings
 
 __all__ = ["ReadOptions", "files_behind", "load", "load_labelled"]
 
-SOURCES: dict[str, NamedDataset | NamedCollection] = NAMED | COLLECTIONS
+SOURCES: dict[str, NamedDataset | NamedCollection | Subspaces] = {
+    **NAMED,
+    **COLLECTIONS,
+    Subspaces.name: Subspaces(),
+}
 
+Labelled = Dataset | Collection | Subspaces  # what an experiment runs on
 MethodsOn = Callable[[str], Mapping[str, Settings]]  # those that will run on a data set
 
 
@@ -31,6 +39,8 @@ def load(
     """Images stay in their files if all `methods` read them through a network."""
     if is_named(name_or_path):
         return load_named(name_or_path.lower(), data_dir)
+    if _is_subspaces(name_or_path):
+        return Subspaces().draw(np.random.default_rng(0))
     path = Path(name_or_path)
     if not path.exists():
         if name_or_path.lower() in COLLECTIONS:
@@ -52,6 +62,11 @@ def load(
     for remark in dataset.notes:
         note(f"  {remark}")
     return dataset
+
+
+def _is_subspaces(text: str) -> bool:
+    """A user's file or folder of that name goes first."""
+    return text.lower() == Subspaces.name and not Path(text).exists()
 
 
 def _as_needed(options: ReadOptions, methods: MethodsOn | None, name: str) -> ReadOptions:
@@ -85,11 +100,11 @@ def load_labelled(
     data_dir: Path | None,
     options: ReadOptions,
     methods: MethodsOn | None = None,
-) -> list[Dataset | Collection]:
+) -> list[Labelled]:
     """What --dataset (`names`) and --collection (`folders`) ask for."""
-    found: dict[str, Dataset | Collection] = {}
+    found: dict[str, Labelled] = {}
     for name in (*expand_names(names), *dict.fromkeys(folders)):
-        data: Dataset | Collection
+        data: Labelled
         if name in folders and Path(name).is_dir():
             stored = _name_of_folder(Path(name))
             data = read_collection(Path(name), stored, _as_needed(options, methods, stored))
@@ -97,6 +112,8 @@ def load_labelled(
             data = load_collection(name.lower(), data_dir)
         elif name in folders:
             raise UserError(f"--collection takes a folder of labelled files, and {name} is none.")
+        elif _is_subspaces(name):
+            data = Subspaces()
         else:
             data = load(name, data_dir, options, methods)
             if data.labels is None or data.classes.max() < 1:
@@ -111,4 +128,4 @@ def load_labelled(
 
 def _name_of_folder(path: Path) -> str:
     name = printable(path.resolve().name).lstrip(".") or "data"
-    return f"{name}-folder" if name.lower() in SOURCES else name
+    return f"{name}-folder" if name.lower() in NAMED | COLLECTIONS else name

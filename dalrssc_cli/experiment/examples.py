@@ -1,17 +1,17 @@
 """Fits of a run's first problem, with the detail that scores.csv does not keep."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
-from dalrssc_cli.console import progress
-from dalrssc_cli.core.clustering import Clustering
-from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.console import note, progress
 from dalrssc_cli.experiment.estimators.estimator import Estimator
-from dalrssc_cli.experiment.partitions import Stream
 from dalrssc_cli.experiment.problems import Problems
 from dalrssc_cli.experiment.rows import runnable_rows
 from dalrssc_cli.experiment.store.record import Record
 from dalrssc_cli.experiment.store.run_file import Run
-from dalrssc_cli.experiment.task import JobMaker, fits
+from dalrssc_cli.experiment.sweeps.sweep import Point, variant_at
+from dalrssc_cli.experiment.task import Details, Job, JobMaker
+from dalrssc_cli.experiment.workers.local import Workers, bytes_for_task
 from dalrssc_cli.methods.settings import Rows
 
 
@@ -19,26 +19,58 @@ from dalrssc_cli.methods.settings import Rows
 class Example:
     record: Record
     problem: str  # its name, in a collection
+    point: Point  # of a sweep
     rows: Rows
-    fits: dict[str, Clustering]
-    truth: dict[str, Array]  # the classes of the samples that each row fitted
+    fits: dict[str, Details] = field(default_factory=dict)
 
 
-def example_of(run: Run, problems: Problems, estimators: dict[str, Estimator]) -> Example | None:
-    """None if no row can be computed again."""
-    record = run.record
-    record.check_data(problems)
-    scored, runnable = {score.method for score in run.scores}, runnable_rows(record, estimators)
-    rows = {name: row for name, row in runnable.items() if name in scored}
-    if not rows:
-        return None
-    problem = problems.problem(record.seed, Stream.REPORTED, min(s.partition for s in run.scores))
-    found = {}
-    with progress(f"{record.dataset}: example fits", len(rows)) as advance:
-        for fit, scores in fits(*JobMaker(rows.values(), record.precision).job([problem], rows)):
-            found[scores[0].method] = fit
+def examples_of(
+    runs: list[tuple[Run, Problems]], estimators: dict[str, Estimator], workers: Workers
+) -> list[Example]:
+    """One for each run with a row that can be computed again. Each fit is a task.
+
+    Sweeps give none, unless there is nothing else. Then it is the first point of the first.
+    """
+    examples: list[Example] = []
+    jobs: dict[str, tuple[Example, str, Job]] = {}  # by the row's name in its task
+    room = workers.room()
+    for run, problems in sorted(runs, key=lambda pair: bool(pair[0].record.sweep)):
+        if run.record.sweep and examples:
+            break
+        run.record.check_data(problems)
+        example, its_jobs = _planned(run, problems, estimators)
+        for row, (workload, task) in its_jobs:
+            if bytes_for_task(workload, task) > room:
+                note(f"No fit of {row} on {problems.name} is shown, for lack of memory.")
+                continue
+            label = f"{row} on {run.record.folder_name}"
+            task = replace(task, rows={label: task.rows[row]}, wants_details=True)
+            jobs[label] = example, row, (workload, task)
+        if any(example is each for each, *_ in jobs.values()):
+            examples.append(example)
+    if not jobs:
+        return []
+    found: dict[str, Details] = {}
+    with progress("Example fits", len(jobs)) as advance:
+        for outcome in workers.run((job for *_, job in jobs.values()), len(jobs)):
+            found |= outcome.details
             advance(1)
-    classes = problem.dataset.classes
-    inside = {m: problem.partition.rows(classes, s.split)[0] for m, s in rows.items()}
-    truth = {m: classes[inside[m][found[m].fitted]] for m in rows}
-    return Example(record, problem.name, rows, {m: found[m] for m in rows}, truth)
+    for label, (example, row, _) in jobs.items():
+        example.fits[row] = found[label]
+    return examples
+
+
+def _planned(
+    run: Run, problems: Problems, estimators: dict[str, Estimator]
+) -> tuple[Example, Iterator[tuple[str, Job]]]:
+    record, scored = run.record, {score.method for score in run.scores}
+    point, index = next(record.sweeps[0].points()), min(s.partition for s in run.scores)
+    rows = {m: row for m, row in runnable_rows(record, estimators).items() if m in scored}
+    variants = [variant_at(point, *row) for row in rows.items()]
+    rows = {variant.row: variant.settings for variant in variants}
+    if not variants:
+        return Example(record, "", point, rows), iter(())
+    problem = variants[0].problem(problems, record.seed, index)
+    maker = JobMaker(rows.values(), record.precision)
+    jobs = ((name, maker.job([problem], {name: row})) for name, row in rows.items())
+    return Example(record, problem.name, point, rows), jobs

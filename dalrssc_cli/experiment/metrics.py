@@ -3,10 +3,11 @@
 A metric gives None where it does not apply. `metric_list.py` lists them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import (
     adjusted_rand_score,
@@ -17,12 +18,16 @@ from sklearn.metrics import (
 from sklearn.metrics.cluster import contingency_matrix
 
 from dalrssc_cli.core.clustering import Clustering
-from dalrssc_cli.core.numerics.arrays import Array
+from dalrssc_cli.core.graphs.affinity import linked_nodes
+from dalrssc_cli.core.graphs.spectrum import laplacian_spectrum
+from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.experiment.metric_list import METRICS
 
 
-def all_scores(result: Clustering, truth: Array) -> dict[str, float]:
-    names = (metric.function for metric in METRICS.values() if metric.function)
+def all_scores(
+    result: Clustering, truth: Array, metrics: Iterable[str] = METRICS
+) -> dict[str, float]:
+    names = filter(None, (METRICS[metric].function for metric in metrics))
     values = {name: globals()[name](result, truth) for name in names}
     return {name: round(float(value), 10) for name, value in values.items() if value is not None}
 
@@ -45,6 +50,21 @@ def pairwise_f1(truth: ArrayLike, found: ArrayLike) -> float:
     return float(2 * joined / (2 * joined + wrong)) if wrong else 1.0
 
 
+def share_in_commonest_class(truth: ArrayLike, found: ArrayLike) -> float:
+    counts = contingency_matrix(truth, found)
+    return float(counts.max(axis=0).sum() / counts.sum())
+
+
+def matched_kappa(truth: ArrayLike, found: ArrayLike) -> float:
+    """Cohen's kappa under the matching of `accuracy`. A cluster with no match agrees with none."""
+    counts = contingency_matrix(truth, found)
+    classes, clusters = linear_sum_assignment(counts, maximize=True)
+    shares = counts / counts.sum()
+    by_chance = shares.sum(axis=1)[classes] @ shares.sum(axis=0)[clusters]
+    agreement = shares[classes, clusters].sum()
+    return float((agreement - by_chance) / (1 - by_chance)) if counts.size > 1 else 1.0
+
+
 def _of_labels(
     score: Callable[[Array, Array], float],
 ) -> Callable[[Clustering, Array], float | None]:
@@ -62,6 +82,62 @@ acc = _of_labels(accuracy)
 nmi = _of_labels(mutual_information)
 f1 = _of_labels(pairwise_f1)
 ari = _of_labels(adjusted_rand_score)
+purity = _of_labels(share_in_commonest_class)
+kappa = _of_labels(matched_kappa)
+
+
+def subspace_error(result: Clustering, truth: Array) -> float | None:
+    """The mean share of a column's ℓ₁ norm that lies on other classes (You et al., CVPR 2016).
+
+    A column of zeros has no such share, and is left out.
+    """
+    if (weights := _weights(result)) is None:
+        return None
+    totals, errors = weights.sum(axis=0), []
+    for members in _members(truth[result.fitted]):
+        within, own = _block(weights, members).sum(axis=0), totals[members]
+        errors += [*(1 - within[own > 0] / own[own > 0])]
+    return max(float(np.mean(errors)), 0) if errors else None
+
+
+def connectivity(result: Clustering, truth: Array) -> float | None:
+    """The least, over the classes, of the second eigenvalue of a class's normalised Laplacian.
+
+    The graph is |C| + |C|ᵀ, with C's columns at unit length. 0 means that a class falls apart.
+    """
+    if (weights := _weights(result)) is None:
+        return None
+    lengths, lowest = np.sqrt((weights * weights).sum(axis=0)), None
+    for members in _members(truth[result.fitted]):
+        if len(members) < 2 or lowest == 0:
+            continue
+        A = _block(weights, members) * (1 / np.where(lengths > 0, lengths, 1))[members]
+        A = sparse.csr_array(A + A.T) if sparse.issparse(A) else A + A.T
+        value = laplacian_spectrum(A, 2).values[1] if linked_nodes(A).all() else 0
+        lowest = max(float(value if lowest is None else min(value, lowest)), 0)
+    return lowest
+
+
+def _weights(result: Clustering) -> Matrix | None:
+    """|C| with a largest entry of 1, sparse if C is. None if there is no C, or it says nothing."""
+    C = result.solution.C if result.solution else None
+    if C is None or C.shape != (len(result.fitted),) * 2 or not C.shape[0]:
+        return None
+    weights = abs(sparse.csc_array(C) if sparse.issparse(C) else C).astype(float, copy=False)
+    if not 0 < (peak := weights.max()) < np.inf:
+        return None
+    weights /= peak
+    return weights
+
+
+def _members(truth: Array) -> list[Array]:
+    return [np.flatnonzero(truth == label) for label in np.unique(truth[truth >= 0])]
+
+
+def _block(weights: Matrix, members: Array) -> Matrix:
+    if sparse.issparse(weights):
+        return weights[:, members][members]
+    return weights[np.ix_(members, members)]
 
 
 def auc(result: Clustering, truth: Array) -> float | None:

@@ -19,6 +19,15 @@ class Stream(IntEnum):
     TUNING = 1
 
 
+class Purpose(IntEnum):
+    """Each has random numbers of its own."""
+
+    ROWS = 0
+    KMEANS = 1
+    SUBSPACES = 2
+    DAMAGE = 3
+
+
 def split_sizes(classes: Array, split: Split) -> tuple[Array, Array]:
     """The number of in-sample and of out-of-sample rows for each class."""
     available = np.bincount(classes)[: split.classes or None]
@@ -51,20 +60,20 @@ class Partition:
     holds_out: bool = True  # if not, every row is fitted, and only k-means' seed varies
     classes: tuple[int, ...] = ()  # with nothing held out, the classes to take; empty means all
 
-    def _generator(self, purpose: int) -> np.random.Generator:
-        key = (int(self.stream), self.index, purpose)
+    def generator(self, purpose: Purpose, *details: int) -> np.random.Generator:
+        key = (int(self.stream), self.index, int(purpose), *details)
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     @property
     def kmeans_seed(self) -> int:
-        return int(self._generator(1).integers(2**32))
+        return int(self.generator(Purpose.KMEANS).integers(2**32))
 
     def rows(self, classes: Array, split: Split) -> tuple[Array, Array]:
         if not self.holds_out:
             taken = (self.classes or range(classes.max() + 1))[: split.classes or None]
             rows = np.flatnonzero(np.isin(classes, taken) | (classes < 0))
             return np.random.default_rng(self.seed).permutation(rows), rows[:0]
-        generator = self._generator(0)
+        generator = self.generator(Purpose.ROWS)
         inside, outside = [], []
         for label, (n_in, n_out) in enumerate(zip(*split_sizes(classes, split), strict=True)):
             members = generator.permutation(np.flatnonzero(classes == label))

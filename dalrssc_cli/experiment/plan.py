@@ -1,7 +1,8 @@
 """What a command asks for, and how that fits the run that is already stored."""
 
 import shlex
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ from dalrssc_cli.experiment.audit import SEPARATOR
 from dalrssc_cli.experiment.partitions import Stream
 from dalrssc_cli.experiment.problems import Members, Problems
 from dalrssc_cli.experiment.rows import Selection
-from dalrssc_cli.experiment.store.find_runs import recorded_dir
+from dalrssc_cli.experiment.store.find_runs import SWEEPS, recorded_dir
 from dalrssc_cli.experiment.store.record import Record, folder_name
 from dalrssc_cli.experiment.store.run_file import Run, read_run
+from dalrssc_cli.experiment.sweeps.sweep import Sweep, Variant, all_values, with_sweep
 from dalrssc_cli.methods.revisions import has_first_rule_for_copies, why_not_runnable
 from dalrssc_cli.methods.settings import Rows, Settings
 from dalrssc_cli.methods.user import UserMethod
@@ -35,13 +37,19 @@ class Plan:
     tuned: bool | None = None
     redo: tuple[str, ...] = ()  # rows whose stored scores are dropped
     extends: str = ""  # the shipped protocol whose recorded rows it may take, if not its own
+    sweep: Sweep = field(default_factory=Sweep)
 
     def __post_init__(self) -> None:
         if unknown := set(self.redo) - set(wanted := self.selection.wanted):
             raise UserError(f"--redo {min(unknown)} is none of the rows {', '.join(wanted)}.")
 
     def folder(self, results_dir: Path) -> Path:
-        return results_dir / self.protocol / folder_name(self.problems.name, self.problems.design)
+        name = folder_name(self.problems.name, self.problems.design, self.sweep.grid)
+        return (results_dir / SWEEPS if self.sweep else results_dir) / self.protocol / name
+
+    @cached_property
+    def variants(self) -> list[Variant]:
+        return self.sweep.variants(self.selection.rows)
 
     def indices(self) -> list[int]:
         return self.problems.indices(self.seed, Stream.REPORTED, self.count)
@@ -113,6 +121,9 @@ def resume(plan: Plan, folder: Path) -> Run:
             "compute them afresh, or use another name or --results-dir."
         )
     record.revisions |= fresh.revisions
+    record.grids = with_sweep(record.grids, plan.sweep)
+    record.sweep = all_values(record.grids)
+    record.too_large = {row: at for row, at in record.too_large.items() if row not in plan.redo}
     record.recorded = [name for name in record.recorded if name in scored]
     new = set(selection.wanted) - scored
     record.overrides = _renewed(record.overrides, selection.overrides, new)
@@ -131,12 +142,13 @@ def join_recorded(plan: Plan, run: Run) -> None:
         note(f"The recorded rows do not fit ({differences[0]}), so all rows are computed.")
         return
     same = {m for m, row in plan.selection.rows.items() if recorded.record.methods.get(m) == row}
-    done, indices = {(s.method, s.partition) for s in run.scores}, set(plan.indices())
+    wanted = {(v.row, v.point) for v in plan.variants if v.row in same.difference(plan.redo)}
+    done, indices = {score.key for score in run.scores}, set(plan.indices())
     taken = [
         score
         for score in recorded.scores
-        if score.method in same.difference(plan.redo) and score.partition in indices
-        if (score.method, score.partition) not in done
+        if (score.method, score.point) in wanted and score.partition in indices
+        if score.key not in done
     ]
     if methods := [*dict.fromkeys(score.method for score in taken)]:
         note(f"On {plan.problems.name}, the rows {', '.join(methods)} are the recorded ones.")
@@ -157,6 +169,7 @@ def _new_record(plan: Plan) -> Record:
     problems = plan.problems
     return Record.model_validate(
         {
+            "requires": ["sweep"] if plan.sweep else [],
             "protocol": plan.protocol,
             "dataset": problems.name,
             "design": problems.design,
@@ -167,7 +180,7 @@ def _new_record(plan: Plan) -> Record:
             "data_sha256": problems.data.checksum,
             "files_sha256": problems.data.files_sha256,
             "methods": {},
-            "revisions": revisions_of(row.preparation for row in plan.selection.rows.values()),
+            "revisions": revisions_of(each.settings.preparation for each in plan.variants),
             "tuned": plan.tuned,
         }
     )

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import chain, zip_longest
 from typing import Literal
 
@@ -11,8 +12,11 @@ import numpy as np
 from dalrssc_cli.console import counted, note
 from dalrssc_cli.datasets.collection import Collection
 from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.loading import Labelled
+from dalrssc_cli.datasets.subspaces import Subspaces
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.partitions import Partition, Stream, split_sizes
+from dalrssc_cli.experiment.partitions import Partition, Purpose, Stream, split_sizes
+from dalrssc_cli.experiment.sweeps.damage import Damage
 from dalrssc_cli.methods.settings import Settings
 
 Design = Literal["partitions", "whole", "collection"]
@@ -26,6 +30,7 @@ class Problem:
     name: str = ""  # within a collection
     group: str = ""
     unit: str = ""
+    damage: Damage = field(default_factory=Damage)  # which the worker does
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,32 @@ class Repeats:
 
     def problem(self, seed: int, stream: Stream, index: int) -> Problem:
         return Problem(self.dataset, Partition(seed, stream, index, self.holds_out))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Random subspaces, drawn anew for each seed and fitted whole."""
+
+    data: Subspaces
+    design: Design = "whole"
+    name: str = Subspaces.name
+    usual_count: int = 10
+    group_sizes: dict[str, int] = field(default_factory=dict)
+
+    def check(self, row: Settings) -> None:
+        """Any split will do, since nothing is held out."""
+
+    def indices(self, seed: int, stream: Stream, count: int) -> list[int]:
+        return [*range(count)]
+
+    def problem(self, seed: int, stream: Stream, index: int) -> Problem:
+        partition = Partition(seed, stream, index, holds_out=False)
+        return Problem(_drawn(self.data, partition), partition)
+
+
+@lru_cache(1)  # tasks that follow each other then share one workload
+def _drawn(subspaces: Subspaces, partition: Partition) -> Dataset:
+    return subspaces.draw(partition.generator(Purpose.SUBSPACES))
 
 
 @dataclass(frozen=True)
@@ -147,12 +178,12 @@ class Members:
         return Problem(member.load(), partition, member.name, member.group, member.unit)
 
 
-Problems = Repeats | Members
+Problems = Repeats | Draws | Members
 
 
-def problems_of(
-    data: Dataset | Collection, whole: bool = False, left_out: Iterable[str] = ()
-) -> Problems:
+def problems_of(data: Labelled, whole: bool = False, left_out: Iterable[str] = ()) -> Problems:
+    if isinstance(data, Subspaces):
+        return Draws(data)
     if isinstance(data, Collection):
         return Members(data, frozenset(left_out) & {member.name for member in data.members})
     if whole:

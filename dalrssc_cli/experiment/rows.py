@@ -7,6 +7,7 @@ from typing import Any
 
 from dalrssc_cli.console import note
 from dalrssc_cli.core.parameter import typed_value
+from dalrssc_cli.datasets.subspaces import Subspaces
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.estimators.estimator import Estimator
 from dalrssc_cli.experiment.store.record import DEFAULTS, Record
@@ -14,8 +15,8 @@ from dalrssc_cli.methods import registry
 from dalrssc_cli.methods.revisions import why_not_runnable
 from dalrssc_cli.methods.settings import OF_PREPARATION, Rows, Settings, row_and_key
 from dalrssc_cli.methods.user import UserMethod, key_of
-from dalrssc_cli.protocols.layers import beside
-from dalrssc_cli.protocols.protocol import Protocol
+from dalrssc_cli.protocols.layers import ANY_DATASET, beside
+from dalrssc_cli.protocols.protocol import Protocol, load_protocol
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,16 @@ class Selection:
     @property
     def rows(self) -> Rows:
         return {name: self.offered[name] for name in self.wanted}
+
+
+def with_subspaces(protocol: Protocol, datasets: tuple[str, ...]) -> Protocol:
+    """A protocol that was tuned on other data alone still serves for the synthetic data."""
+    name = Subspaces.name
+    if name not in map(str.lower, datasets) or protocol.datasets.keys() & {name, ANY_DATASET}:
+        return protocol
+    note(f"The protocol {protocol.name} has no settings for {name}, so the rows have defaults.")
+    entry = load_protocol("field").entry(ANY_DATASET)
+    return replace(protocol, datasets=protocol.datasets | {name: entry})
 
 
 def select_rows(

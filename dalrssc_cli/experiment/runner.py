@@ -2,31 +2,36 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from dalrssc_cli.console import counted, note, progress
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.partitions import Stream
 from dalrssc_cli.experiment.plan import Plan, as_stored, join_recorded, resume
-from dalrssc_cli.experiment.problems import NOUNS, Problems
+from dalrssc_cli.experiment.problems import NOUNS, Problems, Repeats
 from dalrssc_cli.experiment.store.run_file import Run, locked, read_run, write_run
-from dalrssc_cli.experiment.task import JobMaker, Outcome
-from dalrssc_cli.experiment.workers.local import Workers
+from dalrssc_cli.experiment.store.score import Score
+from dalrssc_cli.experiment.sweeps.reading import check_on
+from dalrssc_cli.experiment.sweeps.sweep import Variant, is_size
+from dalrssc_cli.experiment.task import Job, JobMaker, Outcome
+from dalrssc_cli.experiment.workers.local import Workers, bytes_for_task
+from dalrssc_cli.memory import gib
 from dalrssc_cli.methods.graph_method import GraphMethod
 from dalrssc_cli.methods.revisions import has_first_rule_for_copies, why_not_runnable
-from dalrssc_cli.methods.settings import Rows
 from dalrssc_cli.methods.user import UserMethod
 
 _WORK_PER_SAVE = 20  # times as long as a save takes, so that a long run's saves stay cheap
 
-Missing = dict[int, Rows]  # by the index of the problem
+Missing = dict[int, list[Variant]]  # by the index of the problem
+_Batch = tuple[list[int], list[Variant]]  # the problems and rows of one task
 
 
 def complete_all(plans: list[Plan], results_dir: Path, workers: Workers) -> list[Run]:
     """The planned scores. They are saved as they come."""
     plans = [as_stored(plan, plan.folder(results_dir)) for plan in plans]
     for plan in plans:  # fail now, and not after the data sets that come first
-        for settings in plan.selection.rows.values():
+        check_on(plan.problems, plan.sweep)
+        for settings in dict.fromkeys(variant.settings for variant in plan.variants):
             plan.problems.check(settings)
         resume(plan, plan.folder(results_dir))
     return [_complete(plan, results_dir, workers) for plan in plans]
@@ -36,80 +41,131 @@ def compute(
     problems: Problems, missing: Missing, seed: int, precision: str, workers: Workers
 ) -> Iterator[Outcome]:
     """The outcomes of reported problems. A problem is loaded only when a worker is free for it."""
-    batches = _batches(missing, shares_rows=problems.design == "whole")
-    maker = JobMaker((row for rows in missing.values() for row in rows.values()), precision)
-    jobs = (
-        maker.job([problems.problem(seed, Stream.REPORTED, index) for index in indices], rows)
-        for indices, rows in batches
-    )
-    left = {index: set(rows) for index, rows in missing.items()}
-    with progress(problems.name, len(missing)) as advance:
+    batches = _batches(problems, missing)
+    variants = {each.label: each for some in missing.values() for each in some}
+    maker = JobMaker((each.settings for each in variants.values()), precision)
+    jobs = (job_for(batch, problems, seed, maker) for batch in batches)
+    left = {key: {each.label for each in some} for key, some in _by_problem(missing).items()}
+    with progress(problems.name, len(left)) as advance:
         for outcome in workers.run(jobs, len(batches)):
-            yield outcome
-            for score in outcome.scores:
-                left[score.partition].discard(score.method)
-            advance(sum(not left[index] for index in {s.partition for s in outcome.scores}))
+            scores, touched = [], set()
+            for score in outcome.scores:  # a task knows its rows by their labels alone
+                variant = variants[score.method]
+                scores.append(
+                    score.model_copy(update={"method": variant.row, "point": variant.point})
+                )
+                touched.add(key := (variant.data, score.partition))
+                left[key].discard(variant.label)
+            yield replace(outcome, scores=scores)
+            advance(sum(not left[key] for key in touched))
 
 
-def _batches(missing: Missing, shares_rows: bool) -> list[tuple[list[int], Rows]]:
-    """The problems and rows of each task."""
-    by_solve: dict[str, tuple[list[int], Rows]] = {}
-    batches: list[tuple[list[int], Rows]] = []
-    for index, rows in missing.items():
-        together, apart = {}, []
-        for name, row in rows.items():
-            if shares_rows and isinstance(row.method, GraphMethod):  # one solve serves every seed
-                by_solve.setdefault(name, ([], {name: row}))[0].append(index)
-            elif shares_rows or isinstance(row.method, UserMethod):
-                # If a user's code fails, no other row is lost with it.
-                apart.append(([index], {name: row}))
+def job_for(batch: _Batch, problems: Problems, seed: int, maker: JobMaker) -> Job:
+    indices, variants = batch
+    some = [variants[0].problem(problems, seed, index) for index in indices]
+    return maker.job(some, {each.label: each.settings for each in variants})
+
+
+def _by_problem(missing: Missing) -> dict[tuple[object, int], list[Variant]]:
+    """Each value of the data's keys makes another problem of an index."""
+    found: dict[tuple[object, int], list[Variant]] = {}
+    for index, variants in missing.items():
+        for variant in variants:
+            found.setdefault((variant.data, index), []).append(variant)
+    return found
+
+
+def _batches(problems: Problems, missing: Missing) -> list[_Batch]:
+    is_whole = problems.design == "whole"
+    over_seeds: dict[tuple[str, ...], _Batch] = {}
+    batches: list[_Batch] = []
+    for (_, index), variants in _by_problem(missing).items():
+        tasks: dict[object, list[Variant]] = {(): []}
+        for variant in variants:
+            key: object = ()  # rows that share a task share their preparation
+            if isinstance(variant.settings.method, UserMethod):
+                key = variant.label  # if a user's code fails, no other row is lost with it
+            elif is_whole or variant.has_swept_settings:
+                key = variant.row, variant.settings.solve_key
+            tasks.setdefault(key, []).append(variant)
+        for some in filter(None, tasks.values()):
+            is_same_data = isinstance(problems, Repeats) and not any(dict(some[0].data).values())
+            if is_whole and is_same_data and isinstance(some[0].settings.method, GraphMethod):
+                labels = tuple(each.label for each in some)
+                over_seeds.setdefault(labels, ([], some))[0].append(index)  # one solve serves all
             else:
-                together[name] = row
-        if together:
-            batches.append(([index], together))
-        batches += apart
-    return [*by_solve.values(), *batches]
+                batches.append(([index], some))
+    return [*over_seeds.values(), *batches]
 
 
 def _complete(plan: Plan, results_dir: Path, workers: Workers) -> Run:
-    folder, rows = plan.folder(results_dir), plan.selection.rows
+    folder = plan.folder(results_dir)
     with locked(folder):
-        run = resume(plan, folder)
-        if plan.redo and (old := read_run(folder)):
+        old, run = read_run(folder), resume(plan, folder)
+        if plan.redo and old:
             # The old scores go before the record changes, so that no crash can mix two versions.
             write_run(folder, Run(old.record, run.scores))
         stored = len(run.scores)
-        if any(isinstance(row.method, UserMethod) for row in rows.values()):
+        if any(isinstance(row.method, UserMethod) for row in plan.selection.rows.values()):
             join_recorded(plan, run)
-        if missing := _missing(plan, run):
+        if missing := _without_too_large(plan, _missing(plan, run), run, workers):
             if run.scores:
-                count = counted(len(missing), NOUNS[plan.problems.design])
+                count = counted(len(_by_problem(missing)), NOUNS[plan.problems.design])
                 note(f"Adding to the run in {folder}: {count} to compute.")
             _note_earlier_rule(missing)
             outcomes = compute(plan.problems, missing, plan.seed, plan.precision, workers)
             _save_as_they_come(outcomes, run, folder)
-        else:
+        elif _planned(plan, run):
             note(f"Nothing to compute: {folder} holds these scores already.")
-            if len(run.scores) > stored:
+            if len(run.scores) > stored or (plan.sweep and old and old.record != run.record):
                 write_run(folder, run)
-    indices = set(plan.indices())
-    return Run(run.record, [s for s in run.scores if s.method in rows and s.partition in indices])
+    if not (scores := _planned(plan, run)):
+        raise UserError("No row has the memory for any point of this sweep. Give smaller sizes.")
+    asked = {"sweep": plan.sweep.grid, "grids": []}
+    return Run(run.record.model_copy(update=asked), scores)
+
+
+def _planned(plan: Plan, run: Run) -> list[Score]:
+    wanted, indices = {(each.row, each.point) for each in plan.variants}, set(plan.indices())
+    return [s for s in run.scores if (s.method, s.point) in wanted and s.partition in indices]
 
 
 def _missing(plan: Plan, run: Run) -> Missing:
-    done, wanted = {(score.method, score.partition) for score in run.scores}, plan.selection.rows
-    missing = {}
+    done, missing = {score.key[:3] for score in run.scores}, {}
     for index in sorted(plan.indices()):
-        if rows := {name: row for name, row in wanted.items() if (name, index) not in done}:
-            missing[index] = rows
-    for name in {name for rows in missing.values() for name in rows}:
-        if reason := why_not_runnable(wanted[name]):
+        if variants := [v for v in plan.variants if (v.row, v.point, index) not in done]:
+            missing[index] = variants
+    for name in {variant.row for variants in missing.values() for variant in variants}:
+        if reason := why_not_runnable(plan.selection.rows[name]):
             raise UserError(f"The stored row {name} cannot go on: {reason}. Add --redo {name}.")
     return missing
 
 
+def _without_too_large(plan: Plan, missing: Missing, run: Run, workers: Workers) -> Missing:
+    """A sweep of a size leaves a row out where it lacks the memory, and the record says so."""
+    if not any(map(is_size, plan.sweep.grid)):
+        return missing
+    first = {v.label: ([index], [v]) for index, some in reversed(missing.items()) for v in some}
+    maker = JobMaker((variant.settings for variant in plan.variants), plan.precision)
+    room, left_out = workers.room(), set()
+    for variant in (each for each in plan.variants if each.label in first):
+        needed = bytes_for_task(*job_for(first[variant.label], plan.problems, plan.seed, maker))
+        points = [p for p in run.record.too_large.pop(variant.row, []) if p != variant.point]
+        if needed > room:
+            note(
+                f"{variant.label} is left out: it needs about {gib(needed)}, and there is room for "
+                f"{gib(max(room, 0))}."
+            )
+            left_out.add(variant.label)
+            points.append(variant.point)
+        if points:
+            run.record.too_large[variant.row] = points
+    kept = {i: [v for v in some if v.label not in left_out] for i, some in missing.items()}
+    return {index: some for index, some in kept.items() if some}
+
+
 def _note_earlier_rule(missing: Missing) -> None:
-    rows = {name: row for rows in missing.values() for name, row in rows.items()}
+    rows = {each.row: each.settings for variants in missing.values() for each in variants}
     if names := [name for name, row in rows.items() if has_first_rule_for_copies(row)]:
         note(
             f"So that no row mixes two rules, {', '.join(names)} go on as an earlier release began "

@@ -1,31 +1,37 @@
 """The unit of work: some rows on one problem. Local and Dask workers both run `evaluate`."""
 
+import math
 import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from threadpoolctl import threadpool_limits
 
 from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.diagnostics import ClusteringWarning, EmptyGraphWarning
+from dalrssc_cli.core.graphs.affinity import symmetrized
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.core.samples import PRECISIONS
 from dalrssc_cli.datasets.dataset import Dataset
-from dalrssc_cli.datasets.feature_cache import features_of
+from dalrssc_cli.datasets.feature_cache import features_of, require_images, uncached_features
+from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.metrics import all_scores, count_clusters
 from dalrssc_cli.experiment.partitions import Partition
 from dalrssc_cli.experiment.problems import Problem
 from dalrssc_cli.experiment.store.provenance import environment
 from dalrssc_cli.experiment.store.score import Score
+from dalrssc_cli.experiment.sweeps.damage import Damage, Part
 from dalrssc_cli.methods.fitting import fit, prepare
 from dalrssc_cli.methods.settings import Rows, Settings
 from dalrssc_cli.steps.pipeline import Model, Pipeline
+from dalrssc_cli.steps.preparation import Preparation
 
 # Thread limits and warning filters belong to the process, so its tasks take turns.
 _ONE_AT_A_TIME = threading.Lock()
+RAW = Preparation().feature_key
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Workload:
 
     classes: Array
     features: dict[str, Matrix]  # a matrix or `Views`, by `Preparation.feature_key`
+    image_shape: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -44,12 +51,24 @@ class Task:
     problem: str = ""  # its name, group and unit, in a collection
     group: str = ""
     unit: str = ""
+    damage: Damage = field(default_factory=Damage)
+    wants_details: bool = False
+
+
+@dataclass(frozen=True)
+class Details:
+    """What figures show of one fit, and scores.csv does not keep."""
+
+    affinity: Matrix  # n × n, or None
+    truth: Array  # (n,), the classes of its nodes
+    history: dict[str, Array]
 
 
 @dataclass(frozen=True)
 class Outcome:
     scores: list[Score]
     environment: dict[str, str]
+    details: dict[str, Details] = field(default_factory=dict)  # by row
 
 
 Job = tuple[Workload, Task]
@@ -61,52 +80,87 @@ class JobMaker:
     def __init__(self, settings: Iterable[Settings], precision: str) -> None:
         self._kinds = {each.preparation.feature_key: each.preparation for each in settings}
         self._precision = precision
-        self._last: tuple[Dataset, Workload] | None = None
+        self._last: tuple[Dataset, bool, Workload] | None = None
 
     def job(self, problems: Sequence[Problem], rows: Rows) -> Job:
         first = problems[0]
-        if self._last is None or self._last[0] is not first.dataset:
-            features = {key: features_of(first.dataset, kind) for key, kind in self._kinds.items()}
-            self._last = first.dataset, Workload(first.dataset.classes, features)
+        dataset, is_damaged = first.dataset, bool(first.damage)
+        if self._last is None or self._last[0] is not dataset or self._last[1] != is_damaged:
+            kinds = self._to_damage(dataset) if is_damaged else self._kinds
+            features = {key: features_of(dataset, kind) for key, kind in kinds.items()}
+            workload = Workload(dataset.classes, features, dataset.image_shape)
+            self._last = dataset, is_damaged, workload
         partitions = tuple(problem.partition for problem in problems)
         rows = {
             m: row.for_problem(first.group, first.unit or first.name) for m, row in rows.items()
         }
-        return self._last[1], Task(
-            partitions, rows, self._precision, first.name, first.group, first.unit
+        return self._last[2], Task(
+            partitions, rows, self._precision, first.name, first.group, first.unit, first.damage
         )
+
+    def _to_damage(self, dataset: Dataset) -> dict[str, Preparation]:
+        """The damage is done to the pixels, so the worker computes any image features."""
+        for kind in self._kinds.values():
+            if kind.network and dataset.photos:
+                raise UserError(
+                    f"--sweep cannot damage the photos of {dataset.name}, which {kind.features} "
+                    "reads from their files. Sweep a parameter, or use other features."
+                )
+            if kind.features != "raw":
+                require_images(dataset, kind)
+        return {RAW: Preparation()}
 
 
 def evaluate(workload: Workload, task: Task) -> Outcome:
-    return Outcome([score for _, scores in fits(workload, task) for score in scores], environment())
+    outcome = Outcome([], environment())
+    for found, scores, truth in _fits_with_truth(workload, task):
+        outcome.scores.extend(scores)
+        if task.wants_details:
+            outcome.details[scores[0].method] = _details(found, truth)
+    return outcome
+
+
+def _details(found: Clustering, truth: Array) -> Details:
+    graph, solution = found.affinity, found.solution
+    if graph is None and solution and 0 < abs(solution.C).sum() < math.inf:  # a user's C
+        graph = symmetrized(solution.C)
+    return Details(graph, truth[found.fitted], solution.history if solution else {})
 
 
 def fits(workload: Workload, task: Task) -> Iterator[tuple[Clustering, list[Score]]]:
-    """Each row's clustering and scores. A fit sees the number of classes, never the classes.
+    """Each row's clustering and scores. A fit sees the number of classes, never the classes."""
+    return ((found, scores) for found, scores, _ in _fits_with_truth(workload, task))
 
-    One thread a task keeps workers from crowding each other and scores free of `--jobs`.
-    """
+
+def _fits_with_truth(
+    workload: Workload, task: Task
+) -> Iterator[tuple[Clustering, list[Score], Array]]:
+    """One thread a task keeps workers from crowding each other and scores free of `--jobs`."""
     with _ONE_AT_A_TIME, threadpool_limits(1):
         for names in _in_sharing_order(task.rows):
-            first = task.rows[names[0]]
             with warnings.catch_warnings(action="ignore", category=ClusteringWarning):
-                prepared, parts = prepared_part(workload, task, first)
-                X = workload.features[first.preparation.feature_key]
-                outside = prepared.transform(X[parts[1]]) if len(parts[1]) else None
-            truth = [workload.classes[part] for part in parts]
+                prepared, parts = prepared_part(workload, task, task.rows[names[0]])
+                outside = prepared.transform(parts[1][0]) if len(parts) > 1 else None
+            truth = [classes for _, classes in parts]
             for name in names:
                 for partition in task.partitions:
-                    yield _scored(task, name, partition, prepared, outside, truth)
+                    yield *_scored(task, name, partition, prepared, outside, truth), truth[0]
 
 
-def prepared_part(
-    workload: Workload, task: Task, row: Settings
-) -> tuple[Pipeline, tuple[Array, Array]]:
-    """The samples to fit, after the row's preparation; and the rows in and out of sample."""
-    inside, outside = task.partitions[0].rows(workload.classes, row.split)
-    k = ClusterRange() if row.split.estimate_k else count_clusters(workload.classes[inside])
-    X = workload.features[row.preparation.feature_key][inside]
-    return prepare(X, k, row, PRECISIONS[task.precision]), (inside, outside)
+def prepared_part(workload: Workload, task: Task, row: Settings) -> tuple[Pipeline, list[Part]]:
+    """The samples to fit, after the row's preparation; and the parts that have any samples."""
+    partition, classes = task.partitions[0], workload.classes
+    rows = partition.rows(classes, row.split)
+    if task.damage:
+        damaged = task.damage.parts(workload.features[RAW], classes, rows, partition)
+        shape, kind = workload.image_shape, row.preparation
+        parts = [(uncached_features(X, shape, kind), truth) for X, truth in damaged if len(truth)]
+    else:
+        X = workload.features[row.preparation.feature_key]
+        parts = [(X[some], classes[some]) for some in rows if len(some)]
+    X, truth = parts[0]
+    k = ClusterRange() if row.split.estimate_k else count_clusters(truth)
+    return prepare(X, k, row, PRECISIONS[task.precision]), parts
 
 
 def _in_sharing_order(rows: Rows) -> Iterator[list[str]]:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol, Self
 
-import numpy as np
-
 from dalrssc_cli.core import revisions
 from dalrssc_cli.core.assignment import Assigner
 from dalrssc_cli.core.clustering import Clustering
@@ -31,7 +29,7 @@ class Program(Protocol):
         arguments: dict[str, Any],
         our_assigner: Callable[[Array], Assigner],
     ) -> Clustering:
-        """The clusters of X. A clusterer that cannot predict gets `our_assigner(labels)`."""
+        """The clusters of X, or of `Views`. With no predict, it gets `our_assigner(labels)`."""
 
     def place(self, frames: list[tuple[str, Any]]) -> str:
         """The innermost of the frames that lies in the user's files."""
@@ -49,6 +47,8 @@ class UserMethod(AssigningMethod):
     arguments: tuple[tuple[str, Any], ...] = ()  # numbers and booleans; all else as Python text
     code: str = field(default="", compare=False)  # for people: the file or module, and the object
     predicts: bool = field(default=False, compare=False)
+    wants_views: bool = field(default=False, compare=False)
+    is_scalable: bool = field(default=False, compare=False)  # it holds no N × N matrix
     program: Program | None = field(default=None, compare=False)
 
     @property
@@ -57,8 +57,20 @@ class UserMethod(AssigningMethod):
 
     def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
         assert self.program
-        X = samples.X.astype(np.float64)  # a copy, since the code may change what other rows share
-        return self.program.fit(X, k, seed, self.evaluated(), partial(self.fit_assigner, samples))
+        return self.program.fit(
+            samples.X, k, seed, self.evaluated(), partial(self.fit_assigner, samples)
+        )
+
+    @property
+    def takes_views(self) -> bool:
+        return self.wants_views
+
+    @property
+    def fits_every_sample(self) -> bool:
+        return self.is_scalable
+
+    def bytes_per_sample(self, n_samples: int, n_features: int, itemsize: int) -> int:
+        return 0 if self.is_scalable else super().bytes_per_sample(n_samples, n_features, itemsize)
 
     def shared_revisions(self) -> dict[str, int]:
         return {"assignment": revisions.SHARED["assignment"]}

@@ -51,7 +51,7 @@ def _against_labels(dataset: Dataset, found: Clustering) -> Iterator[str]:
     if found.outlier_score is not None:
         is_outlier = np.isin(np.asarray(dataset.labels).astype(str), ("-1", "-1.0"))
         classes = np.where(is_outlier, -1, classes)
-    scores = all_scores(found, classes)
+    scores = all_scores(found, classes, (*PAPER_METRICS, "auc"))
     if "auc" in scores:
         auc = scores["auc"]
         yield f"Against the samples labelled -1, the outlier score has an AUC of {auc:.3f}."

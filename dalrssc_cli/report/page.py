@@ -1,22 +1,32 @@
-"""The report: one HTML page that needs no other file, and each figure as PDF and PNG."""
+"""The report: one HTML page that needs no other file, and each figure as PDF, PNG and CSV."""
 
 import base64
-import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
 
 from dalrssc_cli import __version__
 from dalrssc_cli.experiment.examples import Example
 from dalrssc_cli.experiment.store.record import Record, facts_of
 from dalrssc_cli.experiment.store.run_file import Run
 from dalrssc_cli.files import write_atomically
-from dalrssc_cli.report.figures import graphs, plotting, scores
-from dalrssc_cli.report.figures.ranks import ranks_figure
-from dalrssc_cli.report.figures.tuning import tuning_figures
+from dalrssc_cli.report.document import experiments_document
+from dalrssc_cli.report.figures import scores
+from dalrssc_cli.report.figures.convergence import convergence_plot
+from dalrssc_cli.report.figures.graphs import affinity_plot
+from dalrssc_cli.report.figures.plotting import Plot, encode, for_print
+from dalrssc_cli.report.figures.ranks import ranks_plot
+from dalrssc_cli.report.figures.styles import Styles
+from dalrssc_cli.report.figures.tuning import tuning_plots
+from dalrssc_cli.report.frames import to_csv
+from dalrssc_cli.report.relevance import compares_penalties
+from dalrssc_cli.report.sweeps.figures import sweep_plots
+from dalrssc_cli.report.sweeps.summary import sweep_summaries
+from dalrssc_cli.report.sweeps.table import sweep_table
 from dalrssc_cli.report.tables.alignment import numbers_a_cell
 from dalrssc_cli.report.tables.choices import Choices
 from dalrssc_cli.report.tables.comparison import comparison_tables
@@ -25,9 +35,11 @@ from dalrssc_cli.report.tables.formats import for_browser
 from dalrssc_cli.report.tables.layout import dataset_title, method_cell, spans_of
 from dalrssc_cli.report.tables.ranks import rankings, ranks_table
 from dalrssc_cli.report.tables.results import results_tables
+from dalrssc_cli.report.tables.summary import without_sweeps
 from dalrssc_cli.report.trials import trials_table
 
 _MAX_FILES_SHOWN = 4
+_DOTS_AN_INCH = 220
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent),
     autoescape=True,
@@ -38,6 +50,29 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.globals.update(for_browser=for_browser, numbers_a_cell=numbers_a_cell, spans_of=spans_of)
 
 
+@dataclass(frozen=True)
+class _Figures:
+    """Writes the files of each plot, and keeps its picture for the page."""
+
+    folder: Path
+    pictures: dict[str, str] = field(default_factory=dict)  # by the plot's name
+
+    def written(self, plots: Iterable[Plot | None]) -> list[Plot]:
+        return [self._written(plot) for plot in plots if plot]
+
+    def _written(self, plot: Plot) -> Plot:
+        name, number = plot.name, 1
+        while name.casefold() in map(str.casefold, self.pictures):
+            name = f"{plot.name}-{(number := number + 1)}"
+        png = encode(plot.figure, "png", _DOTS_AN_INCH)
+        plot.figure.set_layout_engine("none")  # the layout stands, and finding it takes long
+        write_atomically(self.folder / f"{name}.png", png)
+        write_atomically(self.folder / f"{name}.pdf", encode(plot.figure, "pdf", 300))
+        write_atomically(self.folder / f"{name}.csv", to_csv(plot.numbers))
+        self.pictures[name] = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+        return replace(plot, name=name)
+
+
 def write_report(
     folder: Path,
     protocol: str,
@@ -46,45 +81,50 @@ def write_report(
     examples: list[Example],
     trials: pd.DataFrame,
     choices: Choices,
+    styles: Styles,
 ) -> Path:
     """There may be no runs if there are `trials`, those of the search that wrote the protocol."""
-
-    def publish(name: str, figure: Figure | None) -> str:
-        if figure is None:
-            return ""
-        png = plotting.encode(figure, "png")
-        write_atomically(folder / f"{name}.png", png)
-        plotting.save(figure, folder / f"{name}.pdf")
-        return f"data:image/png;base64,{base64.b64encode(png).decode()}"
-
-    records = [run.record for run in runs]
-    shown = [example.record for example in examples]
-    has_penalties = any(row.takes("penalty") for r in records for row in r.methods.values())
+    records, plain = [run.record for run in runs], without_sweeps(runs)
     labels = {row: method_cell(row, r, choices.names) for r in records for row in r.methods}
-    searches = tuning_figures(trials, labels).items()
+    tables, figures = results_tables(runs, choices, with_sweeps=False), _Figures(folder)
+    with for_print():
+        sweeps = [
+            (sweep_table(each), figures.written(sweep_plots(each, styles)))
+            for each in sweep_summaries(runs, choices)
+        ]
+        ranks = [
+            (ranks_table(each), figures.written([ranks_plot(each)]))
+            for each in rankings(plain, choices)
+        ]
+        spreads = plain and figures.written(
+            [scores.scores_plot(plain, choices), scores.times_plot(plain, choices, styles)]
+        )
+        convergence = figures.written([convergence_plot(examples, choices.names, styles)])
+        affinities = figures.written(affinity_plot(each, choices.names) for each in examples)
+        searches = figures.written(tuning_plots(trials, labels))
+        penalties = figures.written([scores.penalties_plot()] if compares_penalties(plain) else [])
+    fitted = {example.record.dataset for example in examples}
+    unfitted = [r.dataset for r in records if r.dataset not in fitted and not (r.sweep and fitted)]
     page = _TEMPLATES.get_template("page.html").render(
         version=__version__,
         protocol=protocol,
-        results=results_tables(runs, choices),
+        pictures=figures.pictures,
+        results=tables,
+        sweeps=sweeps,
         comparisons=comparison_tables(runs, choices),
-        ranks=[
-            (ranks_table(each), publish(f"ranks-{each.name}", ranks_figure(each)))
-            for each in rankings(runs, choices)
-        ],
-        audits=[audit_table(audit) for audit in audits],
-        penalties=has_penalties and publish("penalties", scores.penalties_figure()),
-        scores=runs and publish("scores", scores.scores_figure(runs, choices)),
-        times=runs and publish("times", scores.times_figure(runs, choices)),
-        convergence=publish("convergence", graphs.convergence_figure(examples, choices.names)),
-        affinities=[
-            publish(f"affinity-{e.record.folder_name}", graphs.affinity_figure(e, choices.names))
-            for e in examples
-        ],
+        ranks=ranks,
+        spreads=spreads,
+        fits=[*convergence, *affinities],
+        not_at_hand=[*dict.fromkeys(unfitted)],
         trials=trials_table(trials) if len(trials) else None,
-        searches=[publish("tuning-" + re.sub(r"[^\w.-]", "_", name), f) for name, f in searches],
-        not_at_hand=[record.dataset for record in records if record not in shown],
+        searches=searches,
+        penalties=penalties,
+        audits=[audit_table(audit) for audit in audits],
         provenance=[_provenance(record) for record in records],
     )
+    if runs:
+        plots = [*(plot for _, some in sweeps for plot in some), *convergence]
+        write_atomically(folder / "experiments.tex", experiments_document(tables, plots))
     write_atomically(folder / "index.html", page)
     return folder / "index.html"
 
@@ -99,8 +139,9 @@ def _provenance(record: Record) -> dict[str, Any]:
     shared = {k: v for k, v in first.items() if all(own.get(k) == v for own in used.values())}
     files = record.files_sha256 if len(record.files_sha256) <= _MAX_FILES_SHOWN else {}
     facts = {"Seed": record.seed, "Precision": record.precision}
+    swept = " and ".join(record.sweep)
     return {
-        "title": dataset_title(record),
+        "title": dataset_title(record) + (f", by {swept}" if swept else ""),
         "facts": [
             *facts.items(),
             ("SHA-256 of the values", record.data_sha256),

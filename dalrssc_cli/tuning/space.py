@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
 from itertools import product
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from dalrssc_cli.core.parameter import Stage, typed_value
 from dalrssc_cli.errors import UserError
+from dalrssc_cli.experiment.sweeps.reading import typed_values
 from dalrssc_cli.methods import registry
 from dalrssc_cli.methods.settings import (
     OF_PREPARATION,
@@ -26,7 +26,6 @@ from dalrssc_cli.steps.preparation import IMAGE_FEATURE_KEYS, Preparation
 Axes = dict[str, tuple[Any, ...]]
 Point = tuple[int, ...]  # a place on each axis that needs a solve
 
-_MAX_VALUES = 10_000
 PREPARATION = "preparation"  # an axis whose values each set several keys
 
 
@@ -45,7 +44,7 @@ def parse_axis(text: str) -> Varied:
     row, key = row_and_key(target)
     if not items:
         raise UserError(f"Write --vary {text} as KEY=A,B,C or KEY=FIRST:STEP:LAST.")
-    values = tuple(typed_value(w) for item in items.split(",") for w in _expand(item.strip()))
+    values = typed_values(items)
     if not row:
         _check_may_vary(key)
         for value in values:
@@ -115,19 +114,6 @@ def axes_of(
 def _check_may_vary(key: str) -> None:
     if key in (*Split.declared(), "algorithm", "penalty"):
         raise UserError(f"{key} defines the experiment, so it cannot vary. Set it in a protocol.")
-
-
-def _expand(item: str) -> list[str]:
-    if ":" not in item:
-        return [item]
-    try:
-        first, step, last = map(Decimal, item.split(":"))
-        count = math.floor((last - first) / step) + 1
-    except (ValueError, InvalidOperation, ArithmeticError):
-        count = 0
-    if not 0 < count <= _MAX_VALUES:
-        raise UserError(f"{item} is not a range FIRST:STEP:LAST of 1 to {_MAX_VALUES:,} values.")
-    return [str(first + i * step) for i in range(count)]
 
 
 class Space:

@@ -63,6 +63,12 @@ def test_a_users_file_travels_to_the_workers(cluster, cli):
     cli(*command, "--scheduler", cluster.address)
     assert_frame_equal(scores_in("results"), scores_in("local"))
 
+    sweep = *command, "--dataset=subspaces", "--sweep=per_subspace=8,12", "--sweep=noise=0.1"
+    cli(*sweep, "--jobs=1", "--results-dir=local")
+    cli(*sweep, "--scheduler", cluster.address)
+    name = "subspaces-whole-by-noise-per_subspace"
+    assert_frame_equal(*(scores_in(f"{top}/sweeps", dataset=name) for top in ("results", "local")))
+
 
 def test_another_release_no_workers_and_no_scheduler_are_each_named(cluster, refusal, monkeypatch):
     monkeypatch.setattr(dask_workers, "__version__", "99")

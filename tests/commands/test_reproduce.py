@@ -104,7 +104,7 @@ def test_a_users_file_gets_the_whole_comparison(cli, refusal):
 def test_verify_notices_a_changed_score(cli, refusal):
     cli(*SMOKE)
     verify = ("verify", "--protocol", "smoke", "--results-dir", "results", "--partitions", 3)
-    assert cli(*verify, "--jobs", 1).stdout.count("all 40 scores agree") == 3
+    assert cli(*verify, "--jobs", 1).stdout.count("all 70 scores agree") == 3
     scores = pd.read_csv(RUN / "scores.csv")
     scores.loc[7, "nmi"] -= 0.001
     scores.to_csv(RUN / "scores.csv", index=False)

@@ -7,7 +7,7 @@ from scipy import stats
 
 from dalrssc_cli.experiment.significance import holm
 from dalrssc_cli.experiment.store.run_file import read_run
-from dalrssc_cli.report.figures.ranks import ranks_figure
+from dalrssc_cli.report.figures.ranks import ranks_plot
 from dalrssc_cli.report.tables.choices import Choices
 from dalrssc_cli.report.tables.ranks import rankings, ranks_table
 from dalrssc_cli.report.tables.summary import against_reference
@@ -91,7 +91,7 @@ def test_four_groups_of_people_give_no_test(cli):
 def test_the_diagram_has_the_p_values_of_the_table():
     choices = Choices(reference="ssc", names={"bdr": "Blocks"})
     [ranking] = rankings([read_run(RECORDED / "field/hopkins155")], choices)
-    table, panel = ranks_table(ranking), ranks_figure(ranking).axes[0]
+    table, panel = ranks_table(ranking), ranks_plot(ranking).figure.axes[0]
     shown = [label.get_text() for label in panel.child_axes[0].get_yticklabels()]
     assert shown == ["".join(span.text for span in row[2]) for row in table.rows]
     names = [label.get_text() for label in panel.get_yticklabels()]

@@ -18,8 +18,9 @@ from sklearn.base import clone
 from dalrssc_cli.core.assignment import Assigner
 from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
+from dalrssc_cli.core.views import matrices_of
 from dalrssc_cli.errors import UserError
-from dalrssc_cli.experiment.estimators import guards
+from dalrssc_cli.experiment.estimators import attributes, guards
 from dalrssc_cli.experiment.estimators.source import Snapshot
 from dalrssc_cli.methods.method import Method
 from dalrssc_cli.methods.user import UserMethod
@@ -33,6 +34,7 @@ class Estimator:
     attribute: str
     time_limit: float | None = None  # seconds for each fit
     source_sha256: str = ""  # which each worker must find too
+    takes_views: bool = False  # it gets a list of matrices
 
     def bound_to(self, method: Method) -> UserMethod:
         """A row's method with this code. It makes one clusterer, so that a mistake shows early."""
@@ -41,13 +43,16 @@ class Estimator:
             model = self._make(2, 0, method.evaluated())
             if not (hasattr(model, "fit") or hasattr(model, "fit_predict")):
                 raise TypeError(f"it gives {type(model).__name__}, which has no method fit")
-            program = replace(self, source_sha256=self._checksum())
+            takes_views = bool(getattr(model, "takes_views", False))
+            program = replace(self, source_sha256=self._checksum(), takes_views=takes_views)
         return replace(
             method,
             program=program,
             revision=program.source_sha256,
             code=self.code,
             predicts=hasattr(model, "predict"),
+            wants_views=takes_views,
+            is_scalable=bool(getattr(model, "fits_every_sample", False)),
         )
 
     def fit(
@@ -59,11 +64,11 @@ class Estimator:
         our_assigner: Callable[[Array], Assigner],
     ) -> Clustering:
         def make_and_fit() -> tuple[Any, Any]:
-            model = self._make(k, seed, arguments)
+            model, given = self._make(k, seed, arguments), self.input_of(X)
             if hasattr(model, "fit_predict"):
-                return model, model.fit_predict(X)
-            model.fit(X)
-            return model, model.labels_ if hasattr(model, "labels_") else model.predict(X)
+                return model, model.fit_predict(given)
+            model.fit(given)
+            return model, model.labels_ if hasattr(model, "labels_") else model.predict(given)
 
         with self.running("failed"):
             if self._checksum() != self.source_sha256:
@@ -73,9 +78,14 @@ class Estimator:
             model, found = guards.within(self.time_limit, make_and_fit)
         labels = self.checked(found, X, model, "fit")
         assigner = _OwnAssigner(self, model) if hasattr(model, "predict") else our_assigner(labels)
-        graph = getattr(model, "affinity_matrix_", None)  # scikit-learn's name for it
-        is_graph = getattr(graph, "shape", None) == (len(labels), len(labels))
-        return Clustering(labels, assigner, graph if is_graph else None)
+        graph, solution = attributes.graph_of(model, X), attributes.solution_of(model, X)
+        steps = solution.iterations if solution else 0
+        return Clustering(labels, assigner, graph, solution=solution, iterations=steps)
+
+    def input_of(self, X: Matrix) -> Matrix | list[Matrix]:
+        """A copy, since the code may change what other rows share."""
+        views = [view.astype(np.float64) for view in matrices_of(X)]
+        return views if self.takes_views else views[0]
 
     def _object(self) -> Any:
         return reduce(getattr, self.attribute.split("."), import_module(self.snapshot.main))
@@ -166,8 +176,9 @@ class _OwnAssigner(Assigner):
     model: Any
 
     def nearest(self, X: Matrix) -> tuple[Array, Array]:
+        given = self.estimator.input_of(X)
         with self.estimator.running("failed"):
-            found = guards.within(self.estimator.time_limit, lambda: self.model.predict(X.copy()))
+            found = guards.within(self.estimator.time_limit, lambda: self.model.predict(given))
         return self.estimator.checked(found, X, self.model, "predict"), np.zeros(X.shape[0])
 
     def blocks(self, X: Matrix) -> list[slice]:

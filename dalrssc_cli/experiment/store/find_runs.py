@@ -4,8 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dalrssc_cli.console import note
-from dalrssc_cli.datasets.collection import Collection
-from dalrssc_cli.datasets.dataset import Dataset
+from dalrssc_cli.datasets.loading import Labelled
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.audit import audit_name
 from dalrssc_cli.experiment.problems import Problems, problems_of
@@ -15,6 +14,7 @@ from dalrssc_cli.methods.settings import Rows
 from dalrssc_cli.protocols.protocol import protocol_name
 
 _OWN = Path("results")
+SWEEPS = "sweeps"  # among the results, with a folder for each protocol
 
 
 def recorded_dir() -> Path | None:
@@ -27,18 +27,43 @@ def recorded_dir() -> Path | None:
 def find_runs(protocol: str, results_dir: Path | None, required: bool = True) -> list[Run]:
     name = protocol_name(protocol)
     for folder in _places(results_dir):
-        if runs := read_runs(folder / name):
+        if runs := [*read_runs(folder / name), *read_runs(folder / SWEEPS / name)]:
             _note_if_recorded(folder, results_dir, f"run of the protocol {name}")
             return runs
     if not required:
         return []
     folder = results_dir or _OWN
-    others = sorted({path.parts[-3] for path in folder.glob("*/*/scores.csv")})
+    others = sorted(protocols_in(folder))
     hint = f" It has runs of {', '.join(others)}: name one with --protocol." if others else ""
     raise UserError(
         f"{folder} holds no run of the protocol {name}.{hint} Make one with `dalrssc reproduce`, "
         "or name another --results-dir."
     )
+
+
+def protocols_in(folder: Path) -> set[str]:
+    """Those that have a run or a sweep there."""
+    places = folder, folder / SWEEPS
+    return {path.parts[-3] for place in places for path in place.glob("*/*/scores.csv")}
+
+
+def is_recorded(name: str, results_dir: Path | None) -> bool:
+    """Whether the runs that a record's `protocol` names are those that come with dalrssc."""
+    places = (
+        p for p in _places(results_dir) if (p / name).is_dir() or (p / SWEEPS / name).is_dir()
+    )
+    found, recorded = next(places, None), recorded_dir()
+    return bool(found and recorded and found.resolve() == recorded.resolve())
+
+
+def of_sweeps(runs: list[Run], keys: tuple[str, ...]) -> list[Run]:
+    """The sweeps of any of these keys, where "none" stands for the runs that are no sweep."""
+    known = {key for run in runs for key in run.record.sweep or ["none"]}
+    if unknown := [key for key in keys if key not in known]:
+        raise UserError(
+            f"--sweep {unknown[0]} matches no stored run. Choose from {', '.join(sorted(known))}."
+        )
+    return [run for run in runs if not keys or {*(run.record.sweep or ["none"])} & {*keys}]
 
 
 def of_datasets(runs: list[Run], names: tuple[str, ...]) -> list[Run]:
@@ -52,12 +77,15 @@ def of_datasets(runs: list[Run], names: tuple[str, ...]) -> list[Run]:
 
 
 def methods_among(runs: list[Run]) -> Callable[[str], Rows]:
-    return lambda name: next((r.record.methods for r in runs if r.record.dataset == name), {})
+    def on(name: str) -> Rows:
+        records = (run.record for run in runs if run.record.dataset == name)
+        every = (v for r in records for sweep in r.sweeps for v in sweep.variants(r.methods))
+        return {str(i): variant.settings for i, variant in enumerate(every)}
+
+    return on
 
 
-def problems_behind(
-    runs: list[Run], data: list[Dataset | Collection]
-) -> list[tuple[Run, Problems]]:
+def problems_behind(runs: list[Run], data: list[Labelled]) -> list[tuple[Run, Problems]]:
     """Each run whose data is among those given, with its problems."""
     by_name = {each.name: each for each in data}
     return [
@@ -67,14 +95,15 @@ def problems_behind(
     ]
 
 
-def find_audits(protocol: str, results_dir: Path | None) -> list[list[Run]]:
+def find_audits(protocol: str, results_dir: Path | None, is_quiet: bool = False) -> list[list[Run]]:
     """The runs of each audit that starts from the protocol."""
     prefix = Path(audit_name(protocol_name(protocol), ""))
     for folder in _places(results_dir):
         paths = sorted((folder / prefix.parent).glob("*"))
         audits = [read_runs(path) for path in paths if path.name.startswith(prefix.name)]
         if any(audits):
-            _note_if_recorded(folder, results_dir, "audit")
+            if not is_quiet:
+                _note_if_recorded(folder, results_dir, "audit")
             return [runs for runs in audits if runs]
     return []
 

@@ -1,13 +1,17 @@
 """The content of run.json. `migrations.py` brings earlier format versions to this one."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Annotated, Any, Literal
+from urllib.parse import quote
 
 from pydantic import BaseModel, PlainSerializer, PlainValidator
 
 from dalrssc_cli.datasets.loading import SOURCES
+from dalrssc_cli.datasets.subspaces import Subspaces
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.problems import Design, Problems
+from dalrssc_cli.experiment.sweeps.sweep import Sweep
 from dalrssc_cli.methods.method import Method
 from dalrssc_cli.methods.revisions import revisions_of_row, with_revisions
 from dalrssc_cli.methods.settings import Settings, Split, method_named
@@ -15,7 +19,7 @@ from dalrssc_cli.methods.user import UserMethod
 from dalrssc_cli.steps.preparation import Preparation
 
 FORMAT_VERSION = 4
-UNDERSTOOD: tuple[str, ...] = ()  # the names that `requires` may have
+UNDERSTOOD = ("sweep",)  # the names that `requires` may have
 DEFAULTS = "defaults"  # as `chosen_on`: nobody chose the settings for this data
 
 
@@ -70,6 +74,8 @@ class Record(BaseModel, extra="allow"):
     group_sizes: dict[str, int] = {}  # of a collection, whether or not all its problems were run
     left_out: list[str] = []  # its problems that the settings were chosen on
     sweep: dict[str, list[Any]] = {}  # the values of each key that the problems vary, if any
+    grids: list[dict[str, list[Any]]] = []  # the combinations of those values that were asked for
+    too_large: dict[str, list[str]] = {}  # for a row, the points at which it lacked the memory
     seed: int
     precision: Literal["double", "single"]
     data_sha256: str
@@ -84,12 +90,24 @@ class Record(BaseModel, extra="allow"):
 
     @property
     def folder_name(self) -> str:
-        return folder_name(self.dataset, self.design)
+        return folder_name(self.dataset, self.design, self.sweep)
+
+    @property
+    def sweeps(self) -> list[Sweep]:
+        """An ordinary run has the one with no keys."""
+        return [*map(Sweep, self.grids or [self.sweep])]
+
+    @property
+    def is_drawn(self) -> bool:
+        """Each seed has samples of its own."""
+        return self.data_sha256 == Subspaces.checksum
 
     @property
     def is_of_named_data(self) -> bool:
         """And not of a user's file, which may have the same name."""
         source = SOURCES.get(self.dataset)
+        if isinstance(source, Subspaces):
+            return self.is_drawn
         return source is not None and bool(self.files_sha256 or not source.files)
 
     def check_data(self, problems: Problems) -> None:
@@ -100,5 +118,6 @@ class Record(BaseModel, extra="allow"):
             )
 
 
-def folder_name(dataset: str, design: Design) -> str:
-    return f"{dataset}-whole" if design == "whole" else dataset
+def folder_name(dataset: str, design: Design, swept: Iterable[str] = ()) -> str:
+    keys = "-".join(quote(key, safe="") for key in sorted(swept))
+    return dataset + ("-whole" if design == "whole" else "") + (f"-by-{keys}" if keys else "")

@@ -40,6 +40,8 @@ def read_run(folder: Path) -> Run | None:
     """The run in `folder`, or None if it has no scores yet."""
     if not (folder / _SCORES).exists():
         return None
+    if (folder / "index.html").exists() and not (folder / _RECORD).exists():
+        return None  # a report, whose scores.csv has the numbers of a figure
     # Scores first: a command that is running adds a method to the record before its scores.
     text = (folder / _SCORES).read_text(encoding="utf-8-sig", errors="replace")
     record = _read_record(folder / _RECORD)

@@ -1,6 +1,7 @@
 """Tasks on a Dask cluster."""
 
 import logging
+import math
 import pickle
 import queue
 import warnings
@@ -76,6 +77,11 @@ class DaskWorkers(Workers):
                 f"A Dask worker could not run a task ({error}). Install dalrssc {__version__} on "
                 f"every worker, with the same extras as here. {RESUME}"
             ) from error
+
+    def room(self) -> float:
+        """The least that a worker may use, since any of them may get the task."""
+        workers = self._client.scheduler_info()["workers"].values()
+        return min((each["memory_limit"] or math.inf for each in workers), default=math.inf)
 
     def _next(self, finished: "queue.Queue[Any]") -> Any:
         while True:

@@ -22,10 +22,11 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from dalrssc_cli.core.samples import PRECISIONS
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.estimators.guards import send_traces_to
-from dalrssc_cli.experiment.task import Job, Outcome, Task, Workload, evaluate
+from dalrssc_cli.experiment.task import RAW, Job, Outcome, Task, Workload, evaluate
 from dalrssc_cli.files import writing
 from dalrssc_cli.memory import free_bytes, require_memory
 from dalrssc_cli.methods.fitting import bytes_for_fit
+from dalrssc_cli.methods.settings import Settings
 from dalrssc_cli.methods.user import UserMethod
 
 RESUME = "Finished partitions are saved: run the same command again to go on."
@@ -35,6 +36,8 @@ _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate, which threadp
 
 _OUR_TRACES = {"PYTHONFAULTHANDLER": ""}  # or loky would send them to the terminal
 
+_Running = dict[Any, tuple[Task, Path, int]]  # each future's task, workload and bytes
+
 
 class Workers(AbstractContextManager["Workers"]):
     """Runs tasks in this process. Subclasses run the same `evaluate` elsewhere."""
@@ -42,6 +45,10 @@ class Workers(AbstractContextManager["Workers"]):
     def run(self, jobs: Iterable[Job], count: int) -> Iterator[Outcome]:
         """The outcomes of `count` jobs as they finish. Only a few are drawn ahead of the work."""
         return (evaluate(*job) for job in jobs)
+
+    def room(self) -> float:
+        """The most bytes that one task can count on."""
+        return free_bytes() - 2 * _IDLE_WORKER_BYTES
 
     def __exit__(self, *exception: object) -> None:
         pass
@@ -58,13 +65,17 @@ class LocalWorkers(Workers):
         self._shared: tuple[Workload, Path] | None = None
 
     def run(self, jobs: Iterable[Job], count: int) -> Iterator[Outcome]:
-        running: dict[Any, tuple[Task, Path]] = {}
+        running: _Running = {}
         refusals: list[UserError] = []
-        size = 0
+        size, room = 0, self.room()
         try:
             for workload, task in until_refused(jobs, refusals.append):
-                needed = _bytes_for_task(workload, task)
-                require_memory(needed, "One problem", _way_to_less_memory(task))
+                needed = bytes_for_task(workload, task)
+                # Tasks differ in size, so a large one waits until it fits beside the others.
+                while running and needed + sum(each for *_, each in running.values()) > room:
+                    yield from self._finish(running, leaving=len(running) - 1)
+                if not running:
+                    require_memory(needed, "One problem", _way_to_less_memory(task))
                 size = size or min(self._jobs or default_jobs(needed), count)
                 if size == 1 and not users_methods([task]):
                     yield from self._finish(running, leaving=0)
@@ -73,23 +84,23 @@ class LocalWorkers(Workers):
                 if size != self._size:
                     self._start(size)
                 path = self._path_of(workload)
-                running[self._pool.submit(_evaluate_mapped, path, task)] = task, path
+                running[self._pool.submit(_evaluate_mapped, path, task)] = task, path, needed
                 # No more at once than loky's queue holds: stopping it with a backlog can crash it.
                 yield from self._finish(running, leaving=2 * size - 1)
             yield from self._finish(running, leaving=0)
         except BrokenProcessPool as error:
-            cause = self._cause_of_death([task for task, _ in running.values()])
+            cause = self._cause_of_death([task for task, *_ in running.values()])
             raise UserError(f"{cause}. {RESUME}") from error
         if refusals:
             raise refusals[0]
 
-    def _finish(self, running: dict[Any, tuple[Task, Path]], leaving: int) -> Iterator[Outcome]:
+    def _finish(self, running: _Running, leaving: int) -> Iterator[Outcome]:
         while len(running) > leaving:
             done = wait(running, return_when=FIRST_COMPLETED).done
             for future in sorted(done, key=lambda future: bool(future.exception())):  # errors last
                 yield future.result()
                 path = running.pop(future)[1]
-                in_use = [other for _, other in (*running.values(), self._shared or (None, None))]
+                in_use = [each[1] for each in (*running.values(), self._shared or (None, None))]
                 if path not in in_use:
                     with suppress(PermissionError):  # on Windows, a worker may still map it
                         path.unlink()
@@ -150,9 +161,9 @@ def until_refused(jobs: Iterable[Job], keep: Callable[[UserError], None]) -> Ite
         keep(error)
 
 
-def default_jobs(bytes_for_task: int) -> int:
+def default_jobs(needed: int) -> int:
     """The cores that this process may use, or fewer if memory is short."""
-    return max(1, min(joblib.cpu_count(), free_bytes() // (bytes_for_task + _IDLE_WORKER_BYTES)))
+    return max(1, min(joblib.cpu_count(), free_bytes() // (needed + _IDLE_WORKER_BYTES)))
 
 
 def users_methods(tasks: Iterable[Task]) -> dict[str, UserMethod]:
@@ -160,14 +171,18 @@ def users_methods(tasks: Iterable[Task]) -> dict[str, UserMethod]:
     return {name: method for name, method in methods if isinstance(method, UserMethod)}
 
 
-def _bytes_for_task(workload: Workload, task: Task) -> int:
+def bytes_for_task(workload: Workload, task: Task) -> int:
     splits = {row.split for row in task.rows.values()}
-    sizes = {split: len(task.partitions[0].rows(workload.classes, split)[0]) for split in splits}
-    features, dtype = workload.features, PRECISIONS[task.precision]
-    return max(
-        bytes_for_fit(features[row.preparation.feature_key], sizes[row.split], dtype, row.method)
-        for row in task.rows.values()
-    )
+    parts = {split: task.partitions[0].rows(workload.classes, split) for split in splits}
+
+    def for_row(row: Settings) -> int:
+        inside, outside = map(len, parts[row.split])
+        size = inside + task.damage.n_strays(inside)
+        X = workload.features[RAW if task.damage else row.preparation.feature_key]
+        for_damage = 6 * 8 * (size + outside) * X.shape[1] if task.damage.changes_entries else 0
+        return bytes_for_fit(X, size, PRECISIONS[task.precision], row.method) + for_damage
+
+    return max(map(for_row, task.rows.values()))
 
 
 def _way_to_less_memory(task: Task) -> str:

@@ -1,28 +1,58 @@
 """What all figures share: colours, panels and files. No figure touches pyplot's global state."""
 
 import io
-from contextlib import suppress
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, fontManager, get_font
 from matplotlib.text import Text
 
 from dalrssc_cli.files import write_atomically
-from dalrssc_cli.report.tables.layout import Cell
+from dalrssc_cli.report.tables.layout import Cell, Note
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000")
-MARKERS = "os^Dv<>"
+COLUMN_WIDTH, TEXT_WIDTH = 3.5, 7.16  # inches, of one column of an IEEE journal and of both
 _USUAL_FONT = "DejaVu Sans"
 _NO_DATE = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def colour(index: int) -> str:
-    return COLOURS[index % len(COLOURS)]
+@dataclass(frozen=True)
+class Plot:
+    """A figure of the report."""
+
+    name: str  # of its files
+    figure: Figure
+    numbers: pd.DataFrame  # that it shows
+    caption: Note
+
+
+def for_print() -> AbstractContextManager[None]:
+    """Sizes for figures that are printed as they are. Make and save them within this."""
+    return rc_context(
+        {
+            "font.size": 8,
+            "axes.titlesize": 8,
+            "figure.titlesize": 8,
+            "xtick.labelsize": 7,
+            "ytick.labelsize": 7,
+            "legend.fontsize": 7,
+            "axes.linewidth": 0.6,
+            "axes.axisbelow": True,
+            "grid.linewidth": 0.5,
+            "lines.linewidth": 1,
+            "lines.markersize": 3.8,
+            "lines.markeredgewidth": 0.7,
+        }
+    )
 
 
 def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure, Any]:
@@ -32,6 +62,29 @@ def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def panel_grid(count: int, columns: int, height: float) -> tuple[Figure, list[Any]]:
+    """`count` panels. A single column of them fills a column of the page, and more fill both."""
+    columns = min(count, columns)
+    width = TEXT_WIDTH / columns if columns > 1 else COLUMN_WIDTH
+    figure, axes = panels(math.ceil(count / columns), columns, width, height)
+    for panel in axes.flat[count:]:
+        panel.set_axis_off()
+    return figure, [*axes.flat[:count]]
+
+
+def legend_below(figure: Figure, handles: Sequence[Any]) -> None:
+    """In as many columns as fit. The figure grows by the legend's height."""
+    labels = [str(each.get_label()) for each in handles]  # given, or _name would be left out
+    style = {"frameon": False, "columnspacing": 1, "handletextpad": 0.5, "handlelength": 2.4}
+    for columns in range(min(len(handles), 8), 0, -1):
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns, **style)
+        box = legend.get_window_extent()
+        if box.width <= 0.97 * figure.bbox.width or columns == 1:
+            figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
+            return
+        legend.remove()
 
 
 def literal(text: str) -> str:
@@ -61,12 +114,12 @@ def _font_for(character: str) -> str | None:
     return None
 
 
-def encode(figure: Figure, kind: str) -> bytes:
+def encode(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     for text in figure.findobj(Text):
         if others := {_font_for(c) for c in text.get_text() if not c.isascii()} - {_USUAL_FONT}:
             text.set_fontfamily([_USUAL_FONT, *sorted(filter(None, others))])
     with io.BytesIO() as buffer, rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
-        figure.savefig(buffer, format=kind, dpi=150, metadata=_NO_DATE.get(kind))
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_NO_DATE.get(kind))
         return buffer.getvalue()
 
 

@@ -1,23 +1,33 @@
 """The table of mean ranks as a diagram, with the very same p-values."""
 
 import math
+import textwrap
 
-from matplotlib.figure import Figure
+import pandas as pd
 from matplotlib.lines import Line2D
 
 from dalrssc_cli.experiment.significance import ALPHA
-from dalrssc_cli.report.figures.plotting import COLOURS, literal, panels, printed
+from dalrssc_cli.report.figures.plotting import (
+    COLOURS,
+    COLUMN_WIDTH,
+    Plot,
+    legend_below,
+    literal,
+    panels,
+    printed,
+)
 from dalrssc_cli.report.tables.layout import p_text
+from dalrssc_cli.report.tables.notes.wording import phrase
 from dalrssc_cli.report.tables.ranks import TEST, Ranking
 
-_LINE = 0.22  # inches
+_LINE = 0.14  # inches
 
 
-def ranks_figure(ranking: Ranking) -> Figure:
+def ranks_plot(ranking: Ranking) -> Plot:
     """A dot for each row. There are no bars, since the test does not go by the mean ranks."""
     ranks, reference = ranking.mean_ranks, ranking.choices.reference_row
     p_values, count = ranking.p_values[ranks.index], len(ranks)
-    figure, [[panel]] = panels(1, 1, 7, 1.6 + _LINE * count)
+    figure, [[panel]] = panels(1, 1, COLUMN_WIDTH, 0.95 + _LINE * count)
     name = printed(ranking.label(reference)) if reference in ranks else ""
     kinds = [
         (name, ranks.index == reference, "D", COLOURS[4], COLOURS[4]),
@@ -31,20 +41,25 @@ def ranks_figure(ranking: Ranking) -> Figure:
         if places := [place for place, is_this in enumerate(is_one) if is_this]:
             style = {"label": label, "color": edge, "markerfacecolor": face, "linestyle": ""}
             dots += panel.plot(ranks.iloc[places], places, marker=marker, **style)
-    panel.set(xlim=(0.5, count + 0.5), ylim=(count - 0.5, -0.5), xticks=range(1, count + 1))
+    panel.set(
+        xlim=(0.5, count + 0.5),
+        ylim=(count - 0.5, -0.5),
+        xticks=range(1, count + 1, math.ceil(count / 10)),
+    )
     panel.set_yticks(range(count), [printed(ranking.label(row)) for row in ranks.index])
     panel.set_xlabel("Mean rank (1 is the best)")
     panel.grid(color="0.92")
-    title = literal(f"{ranking.title} over {ranking.over}")
+    title = f"{ranking.title} over {ranking.over}"
+    caption = phrase("{}.", title)
     if p_values.notna().any():
         side = panel.secondary_yaxis("right")
         side.set_ticks(range(count), ["" if math.isnan(p) else p_text(p) for p in p_values])
         side.set_ylabel("p", rotation=0, y=1.0, va="bottom", ha="right", labelpad=-12)
-        title += f"\n{TEST}"
-        # Labels are given, or a name that starts with _ would be left out.
-        labels = [str(dot.get_label()) for dot in dots]
-        figure.legend(dots, labels, loc="outside lower center", ncols=3, frameon=False)
+        against = ranking.label(reference)
+        caption = phrase(f"{{}} p: against {{}}, by {TEST}.", caption, against)
+        legend_below(figure, dots)
     elif name:
-        title += f"\nToo few for a test against {name}"
-    panel.set_title(title, fontsize=10)
-    return figure
+        caption = phrase("{} Too few for a test against {}.", caption, ranking.label(reference))
+    figure.suptitle(literal(textwrap.fill(title, 55)))
+    numbers = pd.DataFrame({"method": ranks.index, "mean_rank": ranks, "p_value": p_values})
+    return Plot(f"ranks-{ranking.name}", figure, numbers, caption)

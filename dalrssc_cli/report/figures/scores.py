@@ -4,14 +4,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from dalrssc_cli.experiment.metric_list import PAPER_METRICS
 from dalrssc_cli.experiment.store.run_file import Run
 from dalrssc_cli.methods.lrssc.penalties import Exponential, Lp
-from dalrssc_cli.report.figures.plotting import COLOURS, literal, panels, printed
+from dalrssc_cli.report.figures.plotting import (
+    COLOURS,
+    Plot,
+    legend_below,
+    literal,
+    panel_grid,
+    printed,
+)
+from dalrssc_cli.report.figures.styles import Styles
 from dalrssc_cli.report.tables.choices import HEADINGS, Choices
 from dalrssc_cli.report.tables.comparison import printed_table
 from dalrssc_cli.report.tables.layout import dataset_title, method_cell
@@ -32,63 +39,72 @@ _SPLITS = {
 }
 _PRINTED: dict[str, Any] = {
     "marker": "D",
-    "markersize": 4.5,
+    "markersize": 3,
     "linestyle": "",
     "color": "black",
     "markerfacecolor": "white",
 }
 
 
-def penalties_figure() -> Figure:
-    figure, [[left, right]] = panels(1, 2, 5, 4.3)
-    x = np.linspace(-3, 3, 1201)
-    for label, (penalty, colour, dashes) in reversed(_PENALTIES.items()):
-        left.plot(x, penalty.value(x), color=colour, linestyle=dashes, label=label)
-        right.plot(x, penalty.prox(x, 1), color=colour, linestyle=dashes)
-    left.set(title="Penalty", xlabel="x")
-    right.set(title="Proximal operator, t = 1", xlabel="x")
-    figure.legend(
-        loc="outside lower center", ncols=7, frameon=False, reverse=True, columnspacing=1.2
+def penalties_plot() -> Plot:
+    figure, [top, bottom] = panel_grid(2, 1, 1.9)
+    x, lines, numbers = np.linspace(-3, 3, 1201), [], []
+    for label, (penalty, colour, dashes) in _PENALTIES.items():
+        value, prox = penalty.value(x), penalty.prox(x, 1)
+        lines += top.plot(x, value, color=colour, linestyle=dashes, label=label)
+        bottom.plot(x, prox, color=colour, linestyle=dashes)
+        numbers.append(pd.DataFrame({"penalty": label, "x": x, "value": value, "prox": prox}))
+    top.set(ylabel="Penalty", xlabel="x")
+    bottom.set(ylabel="Proximal operator, t = 1", xlabel="x")
+    legend_below(figure, lines)
+    caption = (
+        "After Figure 1 of Kopriva, arXiv:2502.10106: the four ℓp penalties and the three that it "
+        "chose from the data, with their exact proximal operators."
     )
-    return figure
+    return Plot("penalties", figure, pd.concat(numbers), caption)
 
 
-def scores_figure(runs: list[Run], choices: Choices) -> Figure:
-    """A row of panels for each run, and a column for each metric."""
+def scores_plot(runs: list[Run], choices: Choices) -> Plot:
+    """A panel for each run and metric."""
     metrics = [m for m in choices.metrics if m != "seconds"] or [*PAPER_METRICS]
-    width = max(3.6, 0.3 * max(len(rows_of(run)) for run in runs))
-    figure, axes = panels(len(runs), len(metrics), width, 2.5 if len(runs) > 1 else 3.2)
+    columns = 1 if len(runs) == 1 else min(len(metrics), 3) if len(metrics) > 1 else 2
+    figure, axes = panel_grid(len(runs) * len(metrics), columns, 1.8)
     paper = printed_table().query("not misprinted").set_index(["dataset", "metric", "split"])
-    paper = paper.sort_index()
+    paper, numbers = paper.sort_index(), []
     legend: list[Any] = [Line2D([], [], color="black", label="Mean")]
     if any(run.record.design == "partitions" for run in runs):
         legend[:0] = (Patch(color=c, alpha=0.6, label=label) for _, c, label in _SPLITS.values())
-    for row, run in zip(axes, runs, strict=True):
-        row[0].set_ylabel(literal(dataset_title(run.record)))
+    for place, run in enumerate(runs):
         is_split = run.record.design == "partitions"
-        for metric, split, scores in score_columns(run, metrics):
-            panel, (shift, colour, _) = row[metrics.index(metric)], _SPLITS[split]
+        for metric, split, scores in score_columns(run, metrics, only_split=choices.split):
+            panel = axes[place * len(metrics) + metrics.index(metric)]
+            shift, colour, _ = _SPLITS[split]
             places = pd.Series(
                 np.arange(scores.shape[1]) + (shift if is_split else 0), scores.columns
             )
             _draw_violins(panel, scores, places, colour, 0.38 if is_split else 0.76)
-            _name_columns(panel, _names(run, choices))
+            _name_columns(panel, _names(run, choices), is_crowded=columns > 1)
+            panel.set(title=literal(dataset_title(run.record)), ylabel=HEADINGS[metric])
             if is_split and (key := (run.record.dataset, metric, split)) in paper.index:
                 means = paper.loc[[key]].set_index("method").printed_mean.reindex(places.index)
-                legend[3:] = panel.plot(places, means, label="Printed in the paper", **_PRINTED)
-    for panel, metric in zip(axes[0], metrics, strict=True):
-        panel.set_title(HEADINGS[metric])
-    figure.legend(handles=legend, loc="outside lower center", ncols=4, frameon=False)
-    return figure
+                if means.notna().any():
+                    legend[3:] = panel.plot(places, means, label="Printed in the paper", **_PRINTED)
+            each = scores.reset_index().melt("partition", var_name="method").dropna()
+            numbers.append(each.assign(dataset=run.record.folder_name, metric=metric, split=split))
+    legend_below(figure, legend)
+    frame = pd.concat(numbers)[["dataset", "method", "partition", "split", "metric", "value"]]
+    return Plot("scores", figure, frame, "Each method's scores over the problems.")
 
 
-def times_figure(runs: list[Run], choices: Choices) -> Figure:
+def times_plot(runs: list[Run], choices: Choices, styles: Styles) -> Plot:
     """Each row's mean seconds for a fit."""
-    height = 1.2 + 0.22 * max(len(rows_of(run)) for run in runs)
-    figure, [axes] = panels(1, len(runs), 3.6 if len(runs) > 1 else 7, height)
+    height = 0.7 + 0.13 * max(len(rows_of(run)) for run in runs)
+    figure, axes = panel_grid(len(runs), 3, height)
+    numbers = []
     for panel, run in zip(axes, runs, strict=True):
         seconds = next(score_columns(run, ["seconds"]))[2].mean().clip(lower=1e-3)
-        panel.plot(seconds, range(len(seconds)), "o", color=COLOURS[0])
+        for place, (row, mean) in enumerate(seconds.items()):
+            panel.plot(mean, place, **styles[str(row)])
         panel.set_yticks(range(len(seconds)), _names(run, choices))
         panel.set(xscale="log", xlabel="Seconds a fit", ylim=(len(seconds) - 0.5, -0.5))
         panel.set_xlim(
@@ -97,9 +113,14 @@ def times_figure(runs: list[Run], choices: Choices) -> Figure:
         )
         panel.xaxis.set_major_formatter("{x:g}")
         panel.xaxis.set_minor_formatter("")
-        panel.set_title(literal(dataset_title(run.record)), fontsize=11)
+        panel.set_title(literal(dataset_title(run.record)))
         panel.grid(color="0.92")
-    return figure
+        facts = {"dataset": run.record.folder_name, "method": seconds.index, "seconds": seconds}
+        numbers.append(pd.DataFrame(facts))
+    caption = "The mean time of a fit on one thread."
+    if any(set(run.record.recorded) & set(rows_of(run)) for run in runs):
+        caption += " Rows whose scores are the recorded ones were timed on another machine."
+    return Plot("times", figure, pd.concat(numbers), caption)
 
 
 def _draw_violins(
@@ -110,9 +131,7 @@ def _draw_violins(
         if values.std() > 1e-6:  # a density needs a spread
             [body] = panel.violinplot(values, [place], widths=width, showextrema=False)["bodies"]
             body.set(facecolor=colour, alpha=0.6)
-    panel.hlines(
-        scores.mean(), places - width / 2, places + width / 2, color="black", linewidth=1.2
-    )
+    panel.hlines(scores.mean(), places - width / 2, places + width / 2, color="black", linewidth=1)
     panel.grid(axis="y", color="0.92")
     panel.set_axisbelow(True)
 
@@ -121,6 +140,7 @@ def _names(run: Run, choices: Choices) -> list[str]:
     return [printed(method_cell(row, run.record, choices.names)) for row in rows_of(run)]
 
 
-def _name_columns(panel: Any, names: list[str]) -> None:
-    slanted = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"} if len(names) > 5 else {}
-    panel.set_xticks(range(len(names)), names, fontsize=9, **slanted)
+def _name_columns(panel: Any, names: list[str], is_crowded: bool) -> None:
+    angle = 90 if len(names) > (9 if is_crowded else 20) else 45 if len(names) > 5 else 0
+    slanted = {"ha": "right", "rotation_mode": "anchor"} if angle == 45 else {}
+    panel.set_xticks(range(len(names)), names, rotation=angle, **slanted)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dalrssc_cli.datasets.named import PAPER_DATASETS
+from dalrssc_cli.experiment.metric_list import METRICS
 from dalrssc_cli.experiment.store.run_file import Run
 from dalrssc_cli.report.tables.choices import HEADINGS, Choices
 from dalrssc_cli.report.tables.layout import (
@@ -122,14 +123,18 @@ def mean_with_spread(mean: float, std: float, bold: bool = False, digits: int = 
 
 
 def score_cell(row: Any) -> Cell:
-    mean = mean_with_spread(row.mean, row.std, row.best, 2 if row.metric == "seconds" else 1)
+    mean = mean_with_spread(row.mean, row.std, row.best, METRICS[row.metric].digits)
     return [Span("*"), mean] if row.starred else [mean]
 
 
 def mean_cell(row: Any) -> Cell:
     """Of a collection, whose problems differ too much for a spread to say anything."""
-    mean = Span(f"{row.mean:.2f}", bold=row.best)
+    mean = Span(f"{row.mean:.{decimals_of_collection(row)}f}", bold=row.best)
     return [Span("*"), mean] if row.starred else [mean]
+
+
+def decimals_of_collection(row: Any) -> int:
+    return max(METRICS[row.metric].digits, 2)
 
 
 def for_terminal(show: Callable[[Any], Cell]) -> Callable[[Any], Cell]:

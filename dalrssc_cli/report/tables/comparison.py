@@ -19,16 +19,25 @@ from dalrssc_cli.report.tables.layout import (
     NOT_STORED,
     Cell,
     Note,
+    Section,
     Span,
     Table,
     cell,
+    dataset_name,
     method_cell,
     signed,
 )
 from dalrssc_cli.report.tables.notes.remarks import on_problems
-from dalrssc_cli.report.tables.notes.settings import on_marks
+from dalrssc_cli.report.tables.notes.settings import on_marks, on_settings
 from dalrssc_cli.report.tables.notes.wording import joined_by, phrase, split_words
-from dalrssc_cli.report.tables.summary import CELL_KEYS, chosen_rows, summarise, with_csv_columns
+from dalrssc_cli.report.tables.origins import marked_cell
+from dalrssc_cli.report.tables.summary import (
+    CELL_KEYS,
+    chosen_rows,
+    summarise,
+    with_csv_columns,
+    without_sweeps,
+)
 
 _PRINTED_PARTITIONS = 100
 _PRINTED_ROUNDING = 0.05
@@ -60,26 +69,66 @@ def compare(cells: pd.DataFrame) -> pd.DataFrame:
 
 def comparison_tables(runs: list[Run], choices: Choices) -> list[Table]:
     """As many as there are published figures for."""
-    runs = [run for run in chosen_rows(runs, choices) if run.record.is_of_named_data]
+    runs = [r for r in without_sweeps(chosen_rows(runs, choices)) if r.record.is_of_named_data]
     partitioned = [run for run in runs if run.record.design == "partitions"]
     pairs = [(run, compare(summarise(run, choices))) for run in partitioned]
     pairs = [(run, cells) for run, cells in pairs if len(cells)]
     tables = [_against_table_i(pairs, choices)] if pairs else []
     benchmarks = (_against_papers(r, choices) for r in runs if r.record.design == "collection")
-    return with_csv_columns([*tables, *filter(None, benchmarks)])
+    whole = _against_later_comparison([r for r in runs if r.record.design == "whole"], choices)
+    return with_csv_columns([*tables, *filter(None, (*benchmarks, whole))])
 
 
-def _against_papers(run: Run, choices: Choices) -> Table | None:
-    """A row is compared only if it is the built-in method of its name."""
+def _with_published(run: Run, choices: Choices, metric: str) -> pd.DataFrame:
+    """The cells of the rows with a published figure. Such a row is the method of its name."""
     published = pd.read_csv(Path(__file__).with_name("published.csv"))
     rows = run.record.methods
     published = published[[m in rows and rows[m].method.name == m for m in published.method]]
-    cells = summarise(run, choices, ["error"])
-    both = cells.merge(published, "left", ["dataset", "method", "group"])
-    both = both[both.method.isin(both.method[both.printed_mean.notna()])].copy()
+    cells = summarise(run, choices, [metric])
+    both = cells.merge(published, "left", ["dataset", "method", "group", "metric"])
+    both = both[both.method.isin(both.method[both.printed_mean.notna()])]
+    return both.assign(difference=both["mean"] - both.printed_mean)
+
+
+def _against_later_comparison(runs: list[Run], choices: Choices) -> Table | None:
+    """ACC on whole data sets, with a line for each data set and row."""
+    pairs = [(run, _with_published(run, choices, "acc")) for run in runs]
+    if not (pairs := [(run, cells) for run, cells in pairs if len(cells)]):
+        return None
+    lines: list[list[Cell]] = [
+        [
+            phrase("{}, {}", marked_cell(row.method, [run.record], choices.names), name),
+            cell(f"{row.mean:.1f}"),
+            cell(f"{row.printed_mean:.1f}"),
+            cell(signed(row.difference)),
+        ]
+        for run, cells in pairs
+        for row in cells.itertuples()
+        for name in [dataset_name(run.record)]
+    ]
+    rows = tuple(dict.fromkeys(row for _, cells in pairs for row in cells.method))
+    compared = chosen_rows([run for run, _ in pairs], Choices(methods=rows))
+    notes: list[Note] = [
+        "Means over the seeds. The published ones are from a later paper's comparison, and not "
+        "from the method's own.",
+        *on_settings(compared, choices),
+        *on_problems(compared),
+    ]
+    return Table(
+        "Comparison with the published figures",
+        ["Method", "Ours", "Published", "Difference"],
+        [Section(f"Every sample: {HEADINGS['acc']}", lines)],
+        notes,
+        pd.concat(cells for _, cells in pairs),
+        name="whole",
+        terminal_title=f"The protocol {runs[0].record.protocol} against the published figures",
+    )
+
+
+def _against_papers(run: Run, choices: Choices) -> Table | None:
+    rows, both = run.record.methods, _with_published(run, choices, "error")
     if both.empty:
         return None
-    both["difference"] = both["mean"] - both.printed_mean
     lines: Lines = {
         "ours": lambda row: cell(f"{row.mean:.2f}"),
         "paper": lambda row: cell(

@@ -95,7 +95,7 @@ def dataset_name(record: Record) -> Cell:
 
 
 def dataset_heading(record: Record, counts: Sequence[int], remark: str = "") -> str:
-    whole = "every sample, " if record.design == "whole" else ""
+    whole = "every sample, " if record.design == "whole" and not record.is_drawn else ""
     return f"{dataset_title(record)}{remark}, {whole}{problem_count(record, counts)}"
 
 

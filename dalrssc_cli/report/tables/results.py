@@ -1,4 +1,4 @@
-"""The tables of stored runs: one in the shape of Table I, and one for each collection."""
+"""The tables of stored runs: one in the shape of Table I, and one for each collection and sweep."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,8 +8,11 @@ import pandas as pd
 from dalrssc_cli.datasets.named import PAPER_DATASETS
 from dalrssc_cli.experiment.metric_list import PAPER_METRICS
 from dalrssc_cli.experiment.store.run_file import Run
+from dalrssc_cli.report.sweeps.summary import sweep_summaries
+from dalrssc_cli.report.sweeps.table import sweep_table
 from dalrssc_cli.report.tables.arrangement import (
     by_group,
+    decimals_of_collection,
     for_terminal,
     mean_cell,
     p_lines,
@@ -32,21 +35,30 @@ from dalrssc_cli.report.tables.summary import (
     sharing_a_table,
     summarise,
     with_csv_columns,
+    without_sweeps,
 )
 
 
-def results_tables(runs: list[Run], choices: Choices | None = None) -> list[Table]:
+def results_tables(
+    runs: list[Run], choices: Choices | None = None, with_sweeps: bool = True
+) -> list[Table]:
     choices = choices or Choices()
     runs, tables = chosen_rows(runs, choices), []
     partitioned = {run.record.dataset for run in runs if run.record.design == "partitions"}
-    for alike in sharing_a_table(runs, choices):
-        table = _table(alike, choices)
-        if alike[0].record.design == "whole":  # in one CSV, its rows need a name of their own
-            names = {name: f"{name}-whole" for name in partitioned}
-            table = replace(table, tidy=table.tidy.replace({"dataset": names}))
+
+    def told_apart(table: Table, run: Run) -> Table:
+        """In one CSV, the rows of a whole data set need a name of their own."""
+        names = {name: f"{name}-whole" for name in partitioned if run.record.design == "whole"}
+        return replace(table, tidy=table.tidy.replace({"dataset": names})) if names else table
+
+    for alike in sharing_a_table(without_sweeps(runs), choices):
+        table = told_apart(_table(alike, choices), alike[0])
         tables.append(_as_released(table) if _is_table_i(alike, choices) else table)
-    ranks = map(ranks_table, rankings(runs, choices)) if choices.ranks else ()
-    return with_csv_columns([*tables, *ranks])
+    if choices.ranks:
+        tables += map(ranks_table, rankings(without_sweeps(runs), choices))
+    sweeps = sweep_summaries(runs, choices) if with_sweeps else []
+    tables += (told_apart(sweep_table(each), each.run) for each in sweeps)
+    return with_csv_columns(tables, [*dict.fromkeys(k for each in sweeps for k in each.sweep.grid)])
 
 
 def _table(runs: list[Run], choices: Choices) -> Table:
@@ -102,7 +114,7 @@ def _mean_and_median(row: Any) -> Cell:
 
 
 def _median(row: Any) -> Cell:
-    return cell(f"{row.median:.2f}")
+    return cell(f"{row.median:.{decimals_of_collection(row)}f}")
 
 
 def _is_table_i(runs: list[Run], choices: Choices) -> bool:

@@ -29,10 +29,14 @@ def in_order(runs: list[Run]) -> list[Run]:
     return sorted(runs, key=lambda run: place.get(run.record.dataset, len(place)))
 
 
+def without_sweeps(runs: list[Run]) -> list[Run]:
+    return [run for run in runs if not run.record.sweep]
+
+
 def sharing_a_table(runs: list[Run], choices: Choices) -> list[list[Run]]:
     """All on partitions, all on whole data sets, and each collection. As columns, all runs."""
     if choices.datasets_as_columns:
-        return [runs]
+        return [runs] if runs else []
     kinds: dict[object, list[Run]] = {}
     for run in runs:
         design = run.record.design
@@ -159,10 +163,13 @@ def against_reference(
     return p_values, p_values.notna() & (counts < significance.needed_count(test, len(counts) - 1))
 
 
-def with_csv_columns(tables: list[Table]) -> list[Table]:
-    """They share one CSV, where the optional columns come last, and only if they say something."""
+def with_csv_columns(tables: list[Table], swept: Sequence[str] = ()) -> list[Table]:
+    """They share one CSV, where the optional columns come last, and only if they say something.
+
+    The `swept` keys follow even those.
+    """
     every = dict.fromkeys(name for table in tables for name in table.tidy)
     filled = {name for table in tables for name in table.tidy if table.tidy[name].notna().any()}
-    columns = [name for name in every if name not in (*_OPTIONAL_COLUMNS, "too_few")]
-    columns += [name for name in _OPTIONAL_COLUMNS if name in filled]
+    columns = [name for name in every if name not in (*_OPTIONAL_COLUMNS, "too_few", *swept)]
+    columns += [name for name in _OPTIONAL_COLUMNS if name in filled] + [*swept]
     return [replace(table, tidy=table.tidy.reindex(columns=columns)) for table in tables]

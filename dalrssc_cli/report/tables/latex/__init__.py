@@ -7,7 +7,7 @@ from functools import partial
 from dalrssc_cli.report import escaping
 from dalrssc_cli.report.tables.latex.fitting import fitted
 from dalrssc_cli.report.tables.latex.tabular import tabular
-from dalrssc_cli.report.tables.layout import Span, Table, spans_of
+from dalrssc_cli.report.tables.layout import Note, Span, Table, spans_of
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,21 @@ class LatexOptions:
 
 
 def as_latex(tables: list[Table], options: LatexOptions) -> str:
-    parts = [_floats(table, options, is_first=table is tables[0]) for table in tables]
+    parts = floats_of(tables, options)
     if not options.standalone:
         return "\n".join(parts)
     return (
         "\\documentclass{article}\n\\usepackage{booktabs}\n\\usepackage[margin=15mm]{geometry}\n"
         f"\\pagestyle{{empty}}\n\\begin{{document}}\n{''.join(parts)}\\end{{document}}\n"
     )
+
+
+def floats_of(tables: list[Table], options: LatexOptions) -> list[str]:
+    return [_floats(table, options, is_first=table is tables[0]) for table in tables]
+
+
+def note_as_latex(note: Note, maths: bool = False) -> str:
+    return "".join(_span(span, maths) for span in spans_of(note))
 
 
 def _floats(table: Table, options: LatexOptions, is_first: bool) -> str:
@@ -48,7 +56,7 @@ def _floats(table: Table, options: LatexOptions, is_first: bool) -> str:
             r"\smallskip",
             *tabular(part, show),
         ]
-        if notes := " ".join("".join(map(show, spans_of(note))) for note in part.notes):
+        if notes := " ".join(note_as_latex(note, options.maths) for note in part.notes):
             lines += [r"\par\smallskip", rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}"]
         lines.append(rf"\end{{{environment}}}")
     return "\n".join(lines) + "\n"

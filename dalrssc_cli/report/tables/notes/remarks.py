@@ -80,6 +80,8 @@ def _advice(run: Run, choices: Choices) -> Iterator[str]:
 
 
 def on_problems(runs: list[Run]) -> Iterator[Note]:
+    if any(_is_of_named_views(run) for run in runs):
+        yield "The samples are shuffled, so no method can profit from files sorted by class."
     for run in runs:
         record = run.record
         whose = phrase(" of {}", dataset_name(record)) if len(runs) > 1 else ""
@@ -96,6 +98,11 @@ def on_problems(runs: list[Run]) -> Iterator[Note]:
             )
             template = f"The problems{{}} are a sample, drawn with seed {record.seed}: {{}}."
             yield phrase(template, whose, ", ".join(parts))
+
+
+def _is_of_named_views(run: Run) -> bool:
+    """Some multi-view methods do profit from that order, so published figures may depend on it."""
+    return any(path.startswith("views/") for path in run.record.files_sha256)
 
 
 def _on_rules(runs: list[Run], choices: Choices) -> Iterator[Note]:

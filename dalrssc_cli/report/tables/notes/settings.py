@@ -45,6 +45,7 @@ def on_settings(runs: list[Run], choices: Choices) -> Iterator[Note]:
             sources = [] if origin == DEFAULTS else [*_sources(own, runs, choices)]
             where = phrase(", chosen {}", joined_by("; ", sources)) if sources else ""
             yield phrase("{}: {}{}.", mark, _MEANINGS[origin], where)
+    yield from _on_tuning_on_the_scored(runs, choices)
     yield from _on_overrides(uses, runs, choices)
     if untuned := [run for run in runs if is_untuned(run)]:
         names = datasets_listed(untuned)
@@ -57,6 +58,19 @@ def is_untuned(run: Run) -> bool:
     return not record.tuned and any(
         record.methods[row].method.name not in registry.UNTUNED for row in unexplained
     )
+
+
+def _on_tuning_on_the_scored(runs: list[Run], choices: Choices) -> Iterator[Cell]:
+    """A whole data set holds all the samples of the partitions that were tuned on."""
+    places: dict[Cell, list[Run]] = {}
+    for run in (run for run in runs if run.record.design == "whole" and not run.record.is_drawn):
+        record = run.record
+        own = re.compile(rf" of {re.escape(record.dataset)}(,|$)|^this (benchmark|data set)")
+        if rows := [row for row in rows_of(run) if own.search(record.chosen_on.get(row, ""))]:
+            places.setdefault(listed(row_name(m, runs, choices) for m in rows), []).append(run)
+    for names, some in places.items():
+        template = "On {}, the settings of {} were tuned on the very samples that are scored."
+        yield phrase(template, datasets_listed(some), names)
 
 
 def _sources(uses: list[_Use], runs: list[Run], choices: Choices) -> Iterator[Cell]:

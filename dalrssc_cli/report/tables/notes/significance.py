@@ -33,7 +33,7 @@ def on_stars(summaries: Summaries, choices: Choices) -> list[Note]:
         row_name(choices.reference_row, runs, choices),
         _tests_named(runs, choices, _TESTS),
     )
-    designs = {run.record.design for run in runs}
+    designs = {run.record.design for run in runs if not run.record.is_drawn}
     return [star, *(caveat for design, caveat in _CAVEATS.items() if design in designs)]
 
 

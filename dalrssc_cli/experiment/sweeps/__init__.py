@@ -1,0 +1,1 @@
+"""Experiments that vary the data or a parameter, as --sweep asks."""
