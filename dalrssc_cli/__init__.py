@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from dalrssc_cli.methods.baselines.tsc import TSC
     from dalrssc_cli.methods.lrssc.estimator import LRSSC
     from dalrssc_cli.methods.lrssc.penalties import Exponential, Lp, PublishedLp
+    from dalrssc_cli.methods.multiview.coreg import CoRegSpectral
+    from dalrssc_cli.methods.multiview.mlrssc import MLRSSC
+    from dalrssc_cli.methods.multiview.mv_gmc import MultiViewGMC
     from dalrssc_cli.steps.imperfect.imputer import SubspaceImputer
     from dalrssc_cli.steps.imperfect.outliers import SubspaceOutliers
 
@@ -34,15 +37,18 @@ __all__ = [
     "LRR",
     "LRSSC",
     "LSR",
+    "MLRSSC",
     "OMP",
     "SSC",
     "TSC",
     "AutoLRSSC",
     "ClusteringWarning",
+    "CoRegSpectral",
     "EnSC",
     "Exponential",
     "L2Graph",
     "Lp",
+    "MultiViewGMC",
     "Pretrained",
     "PublishedLp",
     "Scattering",
@@ -64,6 +70,9 @@ _MODULES = {
     "OMP": "methods.baselines.omp",
     "EnSC": "methods.baselines.ensc",
     "TSC": "methods.baselines.tsc",
+    "MLRSSC": "methods.multiview.mlrssc",
+    "CoRegSpectral": "methods.multiview.coreg",
+    "MultiViewGMC": "methods.multiview.mv_gmc",
     "SubspaceImputer": "steps.imperfect.imputer",
     "SubspaceOutliers": "steps.imperfect.outliers",
     "Pretrained": "features.pretrained",

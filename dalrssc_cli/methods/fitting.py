@@ -74,6 +74,8 @@ def bytes_for_fit(X: Matrix, n_samples: int, dtype: Any, method: Method) -> int:
         for view in matrices_of(X)
     )
     own = method.bytes_per_sample(n_samples, X.shape[1], np.dtype(dtype).itemsize)
+    if method.takes_views and not method.fits_every_sample:  # each view has its N × N matrices
+        own *= len(matrices_of(X))
     return n_samples * (
         own + 3 * width * (np.dtype(dtype).itemsize if n_samples > MAX_EXACT else 8)
     )

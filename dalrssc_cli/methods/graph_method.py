@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from dalrssc_cli.core.assignment import on_joined_views
 from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.clustering import Clustering, cluster_graph
 from dalrssc_cli.core.diagnostics import EmptyGraphWarning, warn
@@ -18,6 +19,7 @@ from dalrssc_cli.core.numerics.arrays import Matrix
 from dalrssc_cli.core.parameter import Stage, parameter
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
+from dalrssc_cli.core.views import joined_samples
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.methods.method import (
     COPIES_HELP,
@@ -67,16 +69,21 @@ class GraphMethod(Method, is_base=True):
                 "Raise max_iter.",
                 ConvergenceWarning,
             )
-        A = self.graph(solution.C)
-        found = cluster_graph(samples, A, k, self.cut_for(samples), self.fit_assigner, seed)
+        A, cut = self.graph(solution.C), self.cut_for(samples)
+        found = cluster_graph(joined_samples(samples), A, k, cut, self.fit_assigner, seed)
         return replace(
-            found, solution=solution, iterations=solution.iterations, shared_seconds=shared_seconds
+            found,
+            assigner=on_joined_views(samples, lambda _: found.assigner),
+            solution=solution,
+            iterations=solution.iterations,
+            shared_seconds=shared_seconds,
         )
 
     def estimate_k(self, samples: Samples, bounds: ClusterRange, seed: int) -> Estimate:
         if self.solver_needs_k:
             return super().estimate_k(samples, bounds, seed)
-        return estimate_from_solution(samples, self.represent(samples, 0).C, bounds, seed)
+        C = self.represent(samples, 0).C
+        return estimate_from_solution(joined_samples(samples), C, bounds, seed)
 
     def represent(self, samples: Samples, k: int) -> Solution:
         """`solve`, which fits that differ only after the solver share."""

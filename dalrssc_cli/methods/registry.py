@@ -17,6 +17,9 @@ METHODS = {
     "ensc": "dalrssc_cli.methods.baselines.ensc:EnSCMethod",
     "tsc": "dalrssc_cli.methods.baselines.tsc:TSCMethod",
     "ork": "dalrssc_cli.methods.baselines.ork:ORKMethod",
+    "mlrssc": "dalrssc_cli.methods.multiview.mlrssc:MLRSSCMethod",
+    "coreg": "dalrssc_cli.methods.multiview.coreg:CoRegMethod",
+    "mv-gmc": "dalrssc_cli.methods.multiview.mv_gmc:MultiViewGMCMethod",
     "kmeans": "dalrssc_cli.methods.baselines.kmeans:KMeansMethod",
     "knn-spectral": "dalrssc_cli.methods.baselines.knn_spectral:KnnSpectralMethod",
     "auto": "dalrssc_cli.methods.auto.method:AutoMethod",
@@ -24,7 +27,8 @@ METHODS = {
 }
 
 # How some of them are offered and run. Most methods need no entry.
-FOR_TRACKS_ONLY = ("ork",)  # `--method all` leaves them out
+# These need tracks or several views, so `--method all` has them only where a protocol lists them.
+SPECIALISED = ("ork", "mlrssc", "coreg", "mv-gmc")
 OWN_WHITENING = ("auto", "ork")  # beside a protocol's rows, they take no whitening from those
 OWN_DIMENSION = ("lrssc", "knn-spectral")  # nor do these take d or the assignment
 UNTUNED = ("auto", "kmeans", "knn-spectral", "estimator")  # a table does not say that they are

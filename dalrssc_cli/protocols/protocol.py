@@ -122,9 +122,7 @@ class Protocol:
         )
         if EVERY_ROW in wanted and EVERY_ROW not in offered:
             covered = {row.method.name for row in listed.values()}
-            general = {
-                m for m, s in offered.items() if s.method.name not in registry.FOR_TRACKS_ONLY
-            }
+            general = {m for m, s in offered.items() if s.method.name not in registry.SPECIALISED}
             wanted = wanted - {EVERY_ROW} | listed.keys() | (general - covered)
         if unknown := wanted - offered.keys():
             raise UserError(

@@ -42,10 +42,13 @@ class DenseMethod(AssigningMethod, GraphMethod, is_base=True):
     def geometry(self) -> str:
         return "directions" if self.normalize else "vectors"
 
+    @property
+    def depends_on_scale(self) -> bool:
+        return bool(self.for_unit_length) and not self.normalize
+
     def steps(self, seed: int) -> list[Step]:
         first, *rest = super().steps(seed)
-        depends_on_scale = self.for_unit_length and not self.normalize
-        return [first, LimitRange(), *rest] if depends_on_scale else [first, *rest]
+        return [first, LimitRange(), *rest] if self.depends_on_scale else [first, *rest]
 
     def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
         found = super().fit(samples, k, seed)
