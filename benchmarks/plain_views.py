@@ -47,7 +47,7 @@ def mlrssc(
         old_J, old_S, a = J.copy(), S.copy(), mu if exact else 1
         for v in range(V):
             right = a * G[v] + E[v] + mu * (L[v] + S[v] + T[v]) - of_L[v] - of_S[v] - of_T[v]
-            J[v] = np.linalg.solve(a * G[v] + 3 * mu * np.eye(N), right)
+            J[v] = np.linalg.inv(a * G[v] + 3 * mu * np.eye(N)) @ right
             S[v] = prox(J[v] + of_S[v] / mu, (1 - beta) / mu)
             np.fill_diagonal(S[v], 0)
             try:

@@ -75,10 +75,14 @@ class CoRegMethod(Method):
         """To a Gaussian kernel, x and −x are no copies, even at unit length."""
         return [*super().steps(seed), MergeCopies(self.copies, "points")]
 
-    def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
-        views, k = matrices_of(samples.X), min(k, len(samples))
+    def embed(self, samples: Samples, k: int) -> tuple[Array, Solution]:
+        views = matrices_of(samples.X)
         widths = for_each_view(self.kernel_width, len(views), "kernel_width")
-        centroid, solution = coreg(views, k, widths, self.weight, self.n_rounds)
+        return coreg(views, k, widths, self.weight, self.n_rounds)
+
+    def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
+        k = min(k, len(samples))
+        centroid, solution = self.embed(samples, k)
         labels = renumber(kmeans(unit_rows(centroid), k, "greedy", seed, restarts=20))
         assigner = self.fit_assigner(samples, labels)
         return Clustering(labels, assigner, solution.C, solution=solution, iterations=self.n_rounds)

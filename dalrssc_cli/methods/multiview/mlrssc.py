@@ -7,7 +7,6 @@ from dalrssc_cli.core.assignment import Assigner
 from dalrssc_cli.core.diagnostics import warn
 from dalrssc_cli.core.kernels import GaussianKernel
 from dalrssc_cli.core.numerics.arrays import Array
-from dalrssc_cli.core.numerics.linalg import GramSpectrum
 from dalrssc_cli.core.parameter import for_each_view, parameter
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
@@ -15,10 +14,11 @@ from dalrssc_cli.core.views import each_view
 from dalrssc_cli.methods.baselines.estimator import StandardEstimator
 from dalrssc_cli.methods.baselines.standard import DenseMethod, standard_cut
 from dalrssc_cli.methods.estimator import RandomState
+from dalrssc_cli.methods.lrssc.admm import Dictionaries
 from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
 from dalrssc_cli.methods.lrssc.penalties import Lp, Penalty, make_penalty
 from dalrssc_cli.methods.method import AssignmentParameters, Method
-from dalrssc_cli.methods.multiview.mlrssc_solver import mlrssc
+from dalrssc_cli.methods.multiview.mlrssc_solver import KernelMatrix, mlrssc
 
 _OF_PENALTY = "penalty", "delta", "n", "scaled", "p"
 _TENTHS = 0.1, 0.3, 0.5, 0.7, 0.9
@@ -114,12 +114,12 @@ class MLRSSCMethod(DenseMethod):
             return Method.fit_assigner(self, samples, labels)
         return super().fit_assigner(samples, labels)
 
-    def _grams(self, views: tuple[Samples, ...]) -> list[GramSpectrum]:
+    def _grams(self, views: tuple[Samples, ...]) -> list[Dictionaries]:
         if self.kernel == "linear":
             return [view.gram for view in views]
         widths = for_each_view(self.kernel_width, len(views), "kernel_width")
         return [
-            GramSpectrum(GaussianKernel.fit(view.X, width)[1].astype(view.dtype), len(view))
+            KernelMatrix(GaussianKernel.fit(view.X, width)[1], view.dtype)
             for view, width in zip(views, widths, strict=True)
         ]
 

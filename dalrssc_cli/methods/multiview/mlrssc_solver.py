@@ -6,20 +6,24 @@ the other views. U stands for a multiplier divided by μ.
 
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from dalrssc_cli.core.numerics.arrays import Array, diagonal, largest_magnitude
-from dalrssc_cli.core.numerics.linalg import GramSpectrum, threshold_singular_values
+from dalrssc_cli.core.numerics.linalg import threshold_singular_values
 from dalrssc_cli.core.numerics.parallel import counting
+from dalrssc_cli.core.numerics.soft_threshold import soft_threshold_singular_values
 from dalrssc_cli.core.solution import Solution, history_of
-from dalrssc_cli.methods.lrssc.penalties import Penalty
+from dalrssc_cli.methods.lrssc.admm import Dictionaries
+from dalrssc_cli.methods.lrssc.penalties import Lp, Penalty
 
 _GROWTH, _MAX_MU = 1.5, 1e6
 
 
 def mlrssc(
-    grams: Sequence[GramSpectrum],
+    grams: Sequence[Dictionaries],
     penalty: Penalty,
     *,
     scheme: str,
@@ -34,6 +38,18 @@ def mlrssc(
 
     The residual is the largest entry of any J − L, J − S or J − T.
     """
+    # Single precision may serve only where small errors die out: in the convex problem with noise,
+    # and with no centroid that piles them up.
+    is_convex = isinstance(penalty, Lp) and penalty.p == 1
+    is_damped = is_convex and not exact and (scheme == "pairwise" or len(grams) * consensus > 1.2)
+
+    def of_low_rank(M: Array, t: float) -> Array:
+        if not t:
+            return M
+        if is_damped:
+            return soft_threshold_singular_values(M, t)
+        return threshold_singular_values(M, lambda sigma: penalty.prox(sigma, t))
+
     views = [_View(gram, exact) for gram in grams]
     total, centroid = np.zeros((2, *grams[0].shape), grams[0].dtype)  # the first is the sum of S
     mu, too_large = mu0, np.finfo(total.dtype).max ** (1 / 3)
@@ -44,12 +60,12 @@ def mlrssc(
             movements.append(max(view.update_j(mu) for view in views))
             gaps.append(0)
             for view in views:
-                if scheme == "pairwise":
-                    view.update_t(total - view.S, len(views) - 1, 2 * consensus / mu)
-                else:
-                    view.update_t(centroid, 1, 2 * consensus / mu)
-                view.update_l_and_s(penalty, low_rank_weight / mu, (1 - low_rank_weight) / mu)
-                gaps[-1] = max(gaps[-1], view.update_multipliers(mu / next_mu))
+                P, m = (total - view.S, len(views) - 1) if scheme == "pairwise" else (centroid, 1)
+                T = (view.J + view.U_T + 2 * consensus / mu * P) / (1 + 2 * consensus / mu * m)
+                L = of_low_rank(view.J + view.U_L, low_rank_weight / mu)
+                view.S = penalty.prox(view.J + view.U_S, (1 - low_rank_weight) / mu)
+                diagonal(view.S)[:] = 0
+                gaps[-1] = max(gaps[-1], view.update_multipliers(L, T, mu / next_mu))
             total, mu = reduce(np.add, (view.S for view in views)), next_mu
             if scheme == "centroid":  # the authors' code keeps the old one in the sum
                 centroid = centroid / (len(views) * consensus) + total / len(views)
@@ -60,10 +76,26 @@ def mlrssc(
     return Solution(C, history_of(residual=gaps, change=movements), converged)
 
 
+class KernelMatrix:
+    """A kernel has full rank, so to decompose it as `GramSpectrum` does would save nothing."""
+
+    def __init__(self, K: Array, dtype: Any) -> None:
+        self._K, self.dtype = K, dtype
+        self.shape, self.own = (len(K), len(K)), np.diag_indices(len(K))
+
+    def update_j(self, target: Array, mu: float) -> Array:
+        """J = (K + μI)⁻¹(K + μ·target)."""
+        shifted = self._K.copy()
+        shifted[self.own] += max(mu, 1e-13 * len(shifted))  # or rounding could make it indefinite
+        factor = cho_factor(shifted.T, overwrite_a=True, check_finite=False)
+        J = cho_solve(factor, self._K + mu * target, overwrite_b=True, check_finite=False)
+        return np.ascontiguousarray(J, self.dtype)
+
+
 class _View:
     """One view's iterates, all N × N."""
 
-    def __init__(self, gram: GramSpectrum, exact: bool) -> None:
+    def __init__(self, gram: Dictionaries, exact: bool) -> None:
         def zeros() -> Array:
             return np.zeros(gram.shape, gram.dtype)
 
@@ -80,29 +112,17 @@ class _View:
         self.J, movement = J, np.subtract(self.J, J, out=self.J)
         return largest_magnitude(movement)
 
-    def update_t(self, others: Array, count: int, pull: float) -> None:
-        """`others` is the sum of the `count` matrices that T is drawn to."""
-        self.T = (self.J + self.U_T + pull * others) / (1 + pull * count)
-
-    def update_l_and_s(self, penalty: Penalty, on_rank: float, on_entries: float) -> None:
-        self.L = self.J + self.U_L
-        if on_rank:
-            self.L = threshold_singular_values(self.L, lambda sigma: penalty.prox(sigma, on_rank))
-        self.S = penalty.prox(self.J + self.U_S, on_entries)
-        diagonal(self.S)[:] = 0
-
-    def update_multipliers(self, shrink: float) -> float:
+    def update_multipliers(self, L: Array, T: Array, shrink: float) -> float:
         """They shrink as μ grows. Gives the residual, and sets the target of the next J."""
-        self.target, residual = np.zeros_like(self.J), 0.0
-        for part, U in ((self.L, self.U_L), (self.S, self.U_S), (self.T, self.U_T)):
-            gap = self.J - part
+        self.target, gap, residual = np.zeros_like(self.J), np.empty_like(self.J), 0.0
+        for part, U in ((L, self.U_L), (self.S, self.U_S), (T, self.U_T)):
+            np.subtract(self.J, part, out=gap)
             residual = max(residual, largest_magnitude(gap))
             U += gap
             U *= shrink
             self.target += part
             self.target -= U
         self.target /= 3
-        del self.L, self.T  # or every view would hold them at once
         if self.W is not None:
             self.W -= self.J
             diagonal(self.W)[:] += 1

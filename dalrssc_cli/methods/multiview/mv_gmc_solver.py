@@ -4,6 +4,7 @@ Each view's graph S and the shared graph U pull on each other, until U has k com
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,7 @@ from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import ArpackError, eigsh
 
-from dalrssc_cli.core.numerics.arrays import Array, Matrix, squared_norms
+from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense, squared_norms
 from dalrssc_cli.core.numerics.parallel import counting
 from dalrssc_cli.core.solution import Solution, history_of
 
@@ -97,35 +98,33 @@ def _on_simplex(values: Array) -> Array:
 
 def _spectrum(U: Matrix, k: int) -> tuple[int, float, Array]:
     """The number of components; and the Laplacian's k lowest eigenvalues, summed, and vectors."""
-    A = (U + U.T) / 2
-    n_components, component = connected_components(A, directed=False)
+    n_components, component = connected_components(U, directed=False)
+    U = U if U.shape[0] >= _MIN_FOR_LANCZOS else U.toarray()
+    L = laplacian((U + U.T) / 2)
+    L = sparse.csr_array(L) if sparse.issparse(L) else L
     groups = sorted((np.flatnonzero(component == each) for each in range(n_components)), key=len)
     # Each component has an eigenvalue of 0, which an iteration would find only once.
     count, pairs = max(k - n_components, 0) + 1, []
     for nodes in groups[-k:]:
-        values, vectors = _lowest(A[nodes][:, nodes], min(count, len(nodes)))
+        values, vectors = np.zeros(1), np.full((len(nodes), 1), len(nodes) ** -0.5)
+        if count > 1:
+            own = L if n_components == 1 else L[nodes][:, nodes]
+            values, vectors = _lowest(own, min(count, len(nodes)))
         pairs += [(value, nodes, vector) for value, vector in zip(values, vectors.T, strict=True)]
-    lowest, F = sorted(pairs, key=lambda pair: pair[0])[:k], np.zeros((A.shape[0], k))
+    lowest, F = sorted(pairs, key=lambda pair: pair[0])[:k], np.zeros((U.shape[0], k))
     for column, (_, nodes, vector) in enumerate(lowest):
         F[nodes, column] = vector
     return n_components, float(sum(max(pair[0], 0) for pair in lowest)), F
 
 
-def _lowest(A: Matrix, count: int) -> tuple[Array, Array]:
+def _lowest(L: Matrix, count: int) -> tuple[Array, Array]:
     """Eigenvalues and vectors of a connected graph's Laplacian."""
-    size = A.shape[0]
-    if count == 1:
-        return np.zeros(1), np.full((size, 1), size**-0.5)
-    L = sparse.csr_array(laplacian(A))
-    if size >= max(_MIN_FOR_LANCZOS, _NODES_A_VECTOR * count):
-        start = np.random.default_rng(0).uniform(-1, 1, size)
-        try:
-            # The shift keeps the eigenvalues from zero, where a relative tolerance means nothing.
-            shifted = L + sparse.eye_array(size)
+    if (size := L.shape[0]) >= max(_MIN_FOR_LANCZOS, _NODES_A_VECTOR * count):
+        # The shift keeps the eigenvalues from zero, where a relative tolerance means nothing.
+        shifted, start = L + sparse.eye_array(size), np.random.default_rng(0).uniform(-1, 1, size)
+        with suppress(ArpackError):
             values, vectors = eigsh(
-                shifted, count, which="SA", v0=start, ncv=2 * count + 20, maxiter=300
+                shifted, count, which="SA", v0=start, ncv=2 * count + 20, maxiter=300, tol=1e-12
             )
             return values - 1, vectors
-        except ArpackError:
-            pass
-    return eigh(L.toarray(), subset_by_index=(0, count - 1), overwrite_a=True)
+    return eigh(dense(L), subset_by_index=(0, count - 1), overwrite_a=True)
