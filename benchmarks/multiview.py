@@ -25,7 +25,7 @@ CASES: list[tuple[str, str, dict[str, Any]]] = [
     ("mlrssc", "3sources", {"low_rank_weight": 0.3, "consensus": 0.3, "mu0": 100}),
     ("mlrssc", "prokaryotic", {"low_rank_weight": 0.7, "consensus": 0.7, "mu0": 1e3}),
     ("mlrssc", "prokaryotic", {"scheme": "centroid", "low_rank_weight": 0.9, "consensus": 0.7}),
-    ("mlrssc", "prokaryotic", {"consensus": 0.5, "mu0": 1e4, **_GAUSSIAN}),
+    ("mlrssc", "prokaryotic", {"low_rank_weight": 0.3, "consensus": 0.5, "mu0": 1e4, **_GAUSSIAN}),
     ("mlrssc", "bbcsport", {}),
     ("coreg", "msrc", {}),
     ("coreg", "bbc", {}),
@@ -38,14 +38,8 @@ CASES: list[tuple[str, str, dict[str, Any]]] = [
 
 
 def our_graph(method: Any, views: Views, k: int) -> Array:
-    samples = Samples(views)
-    if method.name == "mlrssc":
-        return method.graph(method.solve(samples, k).C)
-    return (
-        method.embed(samples, k)[1].C
-        if method.name == "coreg"
-        else method.fit(samples, k, 0).affinity
-    )
+    C = method.solve(Samples(views), k).C
+    return method.graph(C) if method.name == "mlrssc" else (C + C.T) / 2
 
 
 def compare(name: str, data: str, parameters: dict[str, Any]) -> None:

@@ -28,7 +28,7 @@ def gaussian(X: Array, width: float) -> Array:
 def mlrssc(
     views: Sequence[Array],
     scheme: str = "pairwise",
-    low_rank_weight: float = 0.3,
+    low_rank_weight: float = 0.7,
     consensus: float = 0.3,
     mu0: float = 100,
     exact: bool = False,

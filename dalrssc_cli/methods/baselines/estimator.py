@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.numerics.arrays import Matrix
 from dalrssc_cli.core.parameter import Parameter
+from dalrssc_cli.core.solution import Solution
 from dalrssc_cli.methods.estimator import Clusterer
 from dalrssc_cli.methods.method import Method
 from dalrssc_cli.steps.preparation import SEARCH
@@ -32,9 +33,13 @@ class StandardEstimator(Clusterer):
         values = {key: self._checked_value(key) for key in self._arguments()}
         k, limit = self._count("n_clusters") or ClusterRange(), self._count("max_fit_samples")
         solution = self._fit(X, k, self._method_class(**values), limit, always_limit=True).solution
-        if solution and self._has_representation:
-            self.representation_ = solution.C
+        if solution:
+            self._keep(solution)
         return self
+
+    def _keep(self, solution: Solution) -> None:
+        if self._has_representation:
+            self.representation_ = solution.C
 
     def _checked_value(self, key: str) -> Any:
         return self._arguments()[key].check(key, getattr(self, key))

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
-from sklearn.utils.extmath import randomized_svd
 
 from dalrssc_cli.core.clustering import Clustering, renumber
+from dalrssc_cli.core.diagnostics import warn
 from dalrssc_cli.core.graphs.kmeans import kmeans
 from dalrssc_cli.core.kernels import GaussianKernel
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, unit_rows
@@ -19,15 +19,24 @@ from dalrssc_cli.core.solution import Solution, history_of
 from dalrssc_cli.core.views import matrices_of
 from dalrssc_cli.methods.baselines.estimator import StandardEstimator
 from dalrssc_cli.methods.estimator import RandomState
-from dalrssc_cli.methods.method import COPIES_HELP, Method
-from dalrssc_cli.steps.copies import MergeCopies
+from dalrssc_cli.methods.method import COPIES_HELP
+from dalrssc_cli.methods.solving_method import SolvingMethod
+from dalrssc_cli.steps.copies import MergeCopies, MergedCopies
+from dalrssc_cli.steps.pipeline import Model
 from dalrssc_cli.steps.step import Step
+
+
+@dataclass(frozen=True, kw_only=True)
+class Embedding(Solution):
+    """Its C is the graph U*U*ᵀ."""
+
+    vectors: Array  # U*, N × k
 
 
 def coreg(
     views: Sequence[Matrix], k: int, widths: Sequence[float], weight: float, n_rounds: int
-) -> tuple[Array, Solution]:
-    """U* (N × k), and the graph U*U*ᵀ. The change is the root mean square sine of U*'s turn."""
+) -> Embedding:
+    """The change is the root mean square sine of the angles by which U* has turned."""
     spectra = [
         LeadingEigenvectors(_normalized(GaussianKernel.fit(X, width)[1]), k)
         for X, width in zip(views, widths, strict=True)
@@ -40,7 +49,7 @@ def coreg(
             previous, centroid = centroid, np.linalg.svd(U, full_matrices=False).U[:, :k]
             turn = centroid - previous @ (previous.T @ centroid)
             movements.append(float(np.linalg.norm(turn) / np.sqrt(k)))
-    return centroid, Solution(centroid @ centroid.T, history_of(change=movements))
+    return Embedding(centroid @ centroid.T, history_of(change=movements), vectors=centroid)
 
 
 def _normalized(K: Array) -> Array:
@@ -49,13 +58,13 @@ def _normalized(K: Array) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CoRegMethod(Method):
+class CoRegMethod(SolvingMethod):
     """Each view has a spectral embedding, which is drawn towards a shared one."""
 
     name = "coreg"
     title = "Co-Reg"
     source = "Kumar, Rai and Daumé, NIPS 2011"
-    takes_views = True
+    takes_views = solver_needs_k = True
 
     normalize: bool = parameter(True, "Scale each sample to unit length first, in each view.")
     weight: float = parameter(
@@ -75,23 +84,24 @@ class CoRegMethod(Method):
         """To a Gaussian kernel, x and −x are no copies, even at unit length."""
         return [*super().steps(seed), MergeCopies(self.copies, "points")]
 
-    def embed(self, samples: Samples, k: int) -> tuple[Array, Solution]:
+    def solve(self, samples: Samples, k: int) -> Solution:
         views = matrices_of(samples.X)
         widths = for_each_view(self.kernel_width, len(views), "kernel_width")
-        return coreg(views, k, widths, self.weight, self.n_rounds)
+        return coreg(views, min(k, len(samples)), widths, self.weight, self.n_rounds)
 
-    def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
-        k = min(k, len(samples))
-        centroid, solution = self.embed(samples, k)
-        labels = renumber(kmeans(unit_rows(centroid), k, "greedy", seed, restarts=20))
-        assigner = self.fit_assigner(samples, labels)
-        return Clustering(labels, assigner, solution.C, solution=solution, iterations=self.n_rounds)
+    def cluster(self, samples: Samples, solution: Solution, k: int, seed: int) -> Clustering:
+        assert isinstance(solution, Embedding)
+        points = unit_rows(solution.vectors)
+        labels = renumber(kmeans(points, points.shape[1], "greedy", seed, restarts=20))
+        if labels.max() + 1 < k:
+            warn(f"Only {labels.max() + 1} of {k} clusters could be formed: few samples differ.")
+        return Clustering(labels, self.fit_assigner(samples, labels), solution.C)
 
 
 class CoRegSpectral(StandardEstimator, method=CoRegMethod):
     """Co-regularised spectral clustering of a list of views, each with a Gaussian kernel.
 
-    `embedding_` (n × k) is the shared embedding U*, up to a rotation, and `affinity_matrix_` is
+    `embedding_` (n × k) is the shared embedding U*, and `affinity_matrix_` is
     U*U*ᵀ.
 
     {shared}
@@ -126,11 +136,8 @@ class CoRegSpectral(StandardEstimator, method=CoRegMethod):
         self.max_fit_samples = max_fit_samples
         self.random_state = random_state
 
-    def fit(self, X: Matrix, y: object = None) -> Self:
-        """Cluster the samples of X, a list of views (each N × its own features)."""
-        graph = super().fit(X).affinity_matrix_
-        # The graph has a row for each merged copy too. Its rank is k, so this is exact.
-        rank = min(self.n_clusters or self.n_clusters_, len(graph))
-        vectors, values, _ = randomized_svd(graph, rank, n_iter=0, random_state=0)
-        self.embedding_ = vectors * np.sqrt(values)
-        return self
+    def _keep(self, solution: Solution) -> None:
+        assert isinstance(solution, Embedding)
+        assert isinstance(self._assigner, Model)
+        merged = (step.places for step in self._assigner.steps if isinstance(step, MergedCopies))
+        self.embedding_ = solution.vectors[next(merged, slice(None))]

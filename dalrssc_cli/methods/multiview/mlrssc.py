@@ -36,7 +36,7 @@ class MLRSSCMethod(DenseMethod):
     name = "mlrssc"
     title = "MLRSSC"
     source = "Brbić and Kopriva, Pattern Recognition 73, 2018"
-    cut = standard_cut("raise mu0")
+    cut = standard_cut("lower tol or penalty_weight")
     takes_views = True
 
     # The estimator puts its penalty object here in place of a name.
@@ -52,10 +52,13 @@ class MLRSSCMethod(DenseMethod):
         "pairwise", "A view is drawn towards each other view, or towards their centroid."
     )
     low_rank_weight: float = parameter(
-        0.3, "β; the sparse term has 1 − β.", minimum=0, maximum=1, grid=_TENTHS
+        0.7, "β; the sparse term has 1 − β.", minimum=0, maximum=1, grid=_TENTHS
+    )
+    penalty_weight: float = parameter(
+        1.0, "Multiplies both of those. Its authors have 1.", grid=(0.03, 0.1, 0.3, 1.0)
     )
     consensus: float = parameter(0.3, "γ, the weight of the views' agreement.", grid=_TENTHS[1:])
-    mu0: float = parameter(100.0, "The first μ.", grid=(10.0, 100.0, 1000.0, 10000.0))
+    mu0: float = parameter(100.0, "The first μ.", grid=(10.0, 30.0, 100.0, 1000.0))
     exact: bool = parameter(
         False,
         "Demand X = XC, for data with no noise.",
@@ -75,6 +78,11 @@ class MLRSSCMethod(DenseMethod):
     max_iter: int = parameter(
         0, "The iteration cap; 0 means 300, or 100 for a centroid.", minimum=0
     )
+
+    @classmethod
+    def untuned(cls) -> Self:
+        """At unit length, C's entries can all lie below its authors' tolerance from the start."""
+        return cls(tol=1e-4)
 
     @property
     def geometry(self) -> str:
@@ -100,7 +108,8 @@ class MLRSSCMethod(DenseMethod):
             grams,
             make_penalty(LRSSCParameters(**{key: getattr(self, key) for key in _OF_PENALTY})),
             scheme=self.scheme,
-            low_rank_weight=self.low_rank_weight,
+            on_rank=self.penalty_weight * self.low_rank_weight,
+            on_entries=self.penalty_weight * (1 - self.low_rank_weight),
             consensus=self.consensus,
             mu0=self.mu0,
             exact=self.exact and self.kernel == "linear",
@@ -147,7 +156,8 @@ class MLRSSC(StandardEstimator, method=MLRSSCMethod):
         n_clusters: int | None = 8,
         *,
         scheme: str = "pairwise",
-        low_rank_weight: float = 0.3,
+        low_rank_weight: float = 0.7,
+        penalty_weight: float = 1.0,
         consensus: float = 0.3,
         mu0: float = 100.0,
         exact: bool = False,
@@ -167,6 +177,7 @@ class MLRSSC(StandardEstimator, method=MLRSSCMethod):
         self.n_clusters = n_clusters
         self.scheme = scheme
         self.low_rank_weight = low_rank_weight
+        self.penalty_weight = penalty_weight
         self.consensus = consensus
         self.mu0 = mu0
         self.exact = exact

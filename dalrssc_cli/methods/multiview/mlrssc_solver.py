@@ -27,7 +27,8 @@ def mlrssc(
     penalty: Penalty,
     *,
     scheme: str,
-    low_rank_weight: float,
+    on_rank: float,
+    on_entries: float,
     consensus: float,
     mu0: float,
     exact: bool,
@@ -36,6 +37,7 @@ def mlrssc(
 ) -> Solution:
     """C (N × N) for each view's Gram matrix or kernel: the mean S, or the centroid.
 
+    `on_rank` and `on_entries` weigh the penalty of L's singular values and of S's entries.
     The residual is the largest entry of any J − L, J − S or J − T.
     """
     # Single precision may serve only where small errors die out: in the convex problem with noise,
@@ -62,8 +64,8 @@ def mlrssc(
             for view in views:
                 P, m = (total - view.S, len(views) - 1) if scheme == "pairwise" else (centroid, 1)
                 T = (view.J + view.U_T + 2 * consensus / mu * P) / (1 + 2 * consensus / mu * m)
-                L = of_low_rank(view.J + view.U_L, low_rank_weight / mu)
-                view.S = penalty.prox(view.J + view.U_S, (1 - low_rank_weight) / mu)
+                L = of_low_rank(view.J + view.U_L, on_rank / mu)
+                view.S = penalty.prox(view.J + view.U_S, on_entries / mu)
                 diagonal(view.S)[:] = 0
                 gaps[-1] = max(gaps[-1], view.update_multipliers(L, T, mu / next_mu))
             total, mu = reduce(np.add, (view.S for view in views)), next_mu

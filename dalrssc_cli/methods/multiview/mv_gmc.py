@@ -1,6 +1,6 @@
 """Graph-based multi-view clustering: a graph of neighbours whose components are the clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -26,8 +26,9 @@ from dalrssc_cli.core.solution import Solution
 from dalrssc_cli.core.views import matrices_of
 from dalrssc_cli.methods.baselines.estimator import StandardEstimator
 from dalrssc_cli.methods.estimator import RandomState
-from dalrssc_cli.methods.method import COPIES_HELP, Method
+from dalrssc_cli.methods.method import COPIES_HELP
 from dalrssc_cli.methods.multiview.mv_gmc_solver import adaptive_weights, mv_gmc
+from dalrssc_cli.methods.solving_method import SolvingMethod
 from dalrssc_cli.steps.copies import MergeCopies
 from dalrssc_cli.steps.step import Step
 
@@ -61,6 +62,12 @@ class Standardized:
         return others, (width - 1) * np.maximum(them.varies[:, None] - closeness, 0)
 
 
+def _standardized(samples: Samples) -> list[Standardized]:
+    return samples.latest(
+        "standardized", None, lambda: [*map(Standardized, matrices_of(samples.X))]
+    )
+
+
 class _ByGraphs(Assigner):
     """A new sample joins the cluster to which its edges in the views' graphs weigh most."""
 
@@ -79,14 +86,14 @@ class _ByGraphs(Assigner):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MultiViewGMCMethod(Method):
+class MultiViewGMCMethod(SolvingMethod):
     """The views' graphs of neighbours are fused into one that has k connected components."""
 
     name = "mv-gmc"
     title = "Multi-view GMC"
     source = "Wang, Yang and Liu, IEEE Trans. Knowledge and Data Engineering 32(6), 2020"
     geometry = "points"
-    takes_views = True
+    takes_views = solver_needs_k = True
 
     n_neighbors: int = parameter(
         15, "m, a sample's edges in each view.", minimum=1, grid=(5, 8, 10, 15, 20, 30, 50)
@@ -98,38 +105,38 @@ class MultiViewGMCMethod(Method):
         return [*super().steps(seed), MergeCopies(self.copies, self.geometry)]
 
     def bytes_per_sample(self, n_samples: int, n_features: int, itemsize: int) -> int:
-        return 3 * n_samples * 8
+        return 4 * n_samples * 8
 
-    def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
-        size, views = len(samples), [*map(Standardized, matrices_of(samples.X))]
+    def solve(self, samples: Samples, k: int) -> Solution:
+        size, views = len(samples), _standardized(samples)
         if k == 1 or k >= size:  # no graph is needed
-            labels, empty = np.arange(size) % k, np.zeros((size, size))
-            assigner = _ByGraphs(views, labels, self.n_neighbors)
-            return Clustering(labels, assigner, empty, solution=Solution(empty))
-        if few := [n for n, view in enumerate(views, 1) if view.rows.shape[1] < _MIN_FEATURES]:
-            warn(
-                f"mv-gmc centres and scales each sample, which leaves next to nothing of view "
-                f"{few[0]}, since it has fewer than {_MIN_FEATURES} features. Try coreg."
-            )
+            return Solution(np.zeros((size, size)))
         count = min(self.n_neighbors + 1, size - 1)
         solution = mv_gmc([view.nearest(count) for view in views], k, self.max_iter)
-        A = (solution.C + solution.C.T) / 2
-        n_components, labels = connected_components(A, directed=False)
-        if n_components != k:
+        return replace(solution, C=solution.C.T.toarray())
+
+    def cluster(self, samples: Samples, solution: Solution, k: int, seed: int) -> Clustering:
+        A, views = (solution.C + solution.C.T) / 2, _standardized(samples)
+        for number, view in enumerate(views, 1):
+            if view.rows.shape[1] < _MIN_FEATURES:
+                warn(
+                    "mv-gmc centres and scales each sample, which leaves next to nothing of view "
+                    f"{number}, since it has fewer than {_MIN_FEATURES} features. Try coreg."
+                )
+        labels = np.arange(len(A)) % k
+        if A.any():
+            labels = renumber(connected_components(sparse.csr_array(A))[1].astype(np.intp))
+        if not solution.converged:
+            count = labels.max() + 1
             warn(
-                f"After {solution.iterations} steps the graph has {n_components} connected "
-                f"components and not {k}, and those are the clusters. "
-                f"{'Raise' if n_components > k else 'Lower'} n_neighbors, or raise max_iter.",
+                f"After {solution.iterations} steps the graph's connected components number "
+                f"{count} and not {k}, and those are the clusters. "
+                f"{'Raise' if count > k else 'Lower'} n_neighbors, or raise max_iter.",
                 ConvergenceWarning,
             )
-        labels = renumber(labels.astype(np.intp))
-        return Clustering(
-            labels,
-            _ByGraphs(views, labels, self.n_neighbors),
-            A.toarray(),
-            solution=Solution(solution.C.T.toarray(), solution.history, solution.converged),
-            iterations=solution.iterations,
-        )
+        elif labels.max() + 1 < k:
+            warn(f"Only {len(A)} of {k} clusters could be formed: no more samples are distinct.")
+        return Clustering(labels, _ByGraphs(views, labels, self.n_neighbors), A)
 
     def shared_revisions(self) -> dict[str, int]:
         return {}
