@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_limits
 
 import dalrssc_cli
-from benchmarks import plain
+from benchmarks import plain, plain_views
 from dalrssc_cli.core import samples
 from dalrssc_cli.core.numerics.arrays import dense, unit_rows
 from dalrssc_cli.errors import UserError
@@ -143,7 +143,7 @@ def awkward(kind):
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_with_no_step_acting_a_standard_method_is_its_plain_formula(name, kind):
     X, model = awkward(kind), ESTIMATORS[name](3)
-    if "normalize" not in model.get_params():  # to these, a multiple is a copy
+    if "search" in model.get_params():  # to these, a multiple is a copy
         X = unit_rows(X[:36] if kind == "scaled copies" else X)
     if name == "ensc":
         model.set_params(tol=1e-10)
@@ -162,6 +162,9 @@ def test_with_no_step_acting_a_standard_method_is_its_plain_formula(name, kind):
         "omp": lambda: ("representation_", plain.omp(X.T, min(5, X.shape[1] - 1))),
         "ensc": lambda: ("representation_", plain.ensc(X.T, model.gamma, model.tau, tol=1e-13)),
         "tsc": lambda: ("affinity_matrix_", plain.tsc(X.T, model.n_neighbors)),
+        "mlrssc": lambda: ("affinity_matrix_", plain_views.mlrssc([X])),
+        "coreg": lambda: ("affinity_matrix_", plain_views.coreg([X], 3)),
+        "mv-gmc": lambda: ("affinity_matrix_", plain_views.mv_gmc([X], 3)),
     }[name]()
     np.testing.assert_allclose(dense(getattr(model, attribute)), expected, atol=1e-6)
 
@@ -171,13 +174,21 @@ def test_an_estimator_takes_its_methods_parameters_with_their_defaults(name):
     declared = ESTIMATORS[name]._method_class().values()
     if "normalize" in declared:
         declared["normalize"] = False
+    if "penalty" in declared:  # its estimator takes an object
+        declared = {
+            k: v for k, v in declared.items() if k not in ("penalty", "delta", "n", "scaled", "p")
+        }
     assert declared.items() <= ESTIMATORS[name]().get_params().items()
 
 
 @pytest.mark.parametrize("estimator", [dalrssc_cli.LRSSC, *ESTIMATORS.values()])
 def test_a_history_has_a_value_for_each_step_and_falls(estimator):
-    model = estimator(3).fit(unit_rows(subspaces(noise=0.1)[0]))
+    X = unit_rows(subspaces(noise=0.1)[0])
+    is_mv_gmc = estimator is dalrssc_cli.MultiViewGMC
+    model = estimator(3).fit(np.hsplit(X, 2) if is_mv_gmc else X)
     assert bool(model.history_) == (model.n_iter_ > 1)
-    for values in model.history_.values():
+    for name, values in model.history_.items():
         assert len(values) == model.n_iter_
+        if is_mv_gmc and name == "change":  # it stops at k components, however far U has moved
+            continue
         assert 0 <= values[-1] < values.max() / 2

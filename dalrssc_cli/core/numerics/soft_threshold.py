@@ -40,8 +40,9 @@ def _clipped(M: Array, products: Array, t: float) -> Array:
         return M - (M @ V * (1 - shares[n_below:])) @ V.T
     V = eigen.vectors(slice(None))
     images = M @ V
-    images[:, n_rough:] *= shares[n_rough:]
+    rough, fine = images[:, :n_rough], images[:, n_rough:]
     if n_rough:
-        rough = images[:, :n_rough]
+        rough -= fine @ (fine.T @ rough / squares[n_rough:, None])  # what V's errors let in
         rough[:] = _clipped(rough, rough.T @ rough, t)
+    fine *= shares[n_rough:]
     return images @ V.T

@@ -128,10 +128,11 @@ class MultiViewGMCMethod(SolvingMethod):
             labels = renumber(connected_components(sparse.csr_array(A))[1].astype(np.intp))
         if not solution.converged:
             count = labels.max() + 1
+            way_out = f"{'Raise' if count > k else 'Lower'} n_neighbors, or raise max_iter."
             warn(
                 f"After {solution.iterations} steps the graph's connected components number "
                 f"{count} and not {k}, and those are the clusters. "
-                f"{'Raise' if count > k else 'Lower'} n_neighbors, or raise max_iter.",
+                f"{way_out if len(views) > 1 else 'mv-gmc needs several views.'}",
                 ConvergenceWarning,
             )
         elif labels.max() + 1 < k:

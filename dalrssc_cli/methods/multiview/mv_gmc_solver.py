@@ -33,7 +33,12 @@ def mv_gmc(neighbors: Sequence[tuple[Array, Array]], k: int, max_iter: int) -> S
     columns, slots = _distinct_in_rows(others)
     rows = np.arange(size)[:, None]
 
-    def in_slots(S: Array) -> Array:
+    # If all of a sample's neighbours in a view are equally far, they are arbitrary ones.
+    is_telling = adaptive_weights(d).any(axis=2, keepdims=True)
+
+    def graphs(costs: Array) -> Array:
+        S = adaptive_weights(costs) * is_telling
+        S[:, ~S.any(axis=(0, 2))] = 1 / S.shape[2]  # as for a sample with many copies
         spread = np.zeros((n_views, *columns.shape))
         np.put_along_axis(spread, slots, S, axis=2)
         return spread
@@ -42,12 +47,12 @@ def mv_gmc(neighbors: Sequence[tuple[Array, Array]], k: int, max_iter: int) -> S
         row, slot = U.nonzero()
         return sparse.csr_array((U[row, slot], (row, columns[row, slot])), (size, size))
 
-    U, w, lam = in_slots(_graphs(d)).mean(axis=0), np.full(n_views, 1 / n_views), 1.0
+    U, w, lam = graphs(d).mean(axis=0), np.full(n_views, 1 / n_views), 1.0
     F = _spectrum(as_matrix(U), k)[2]
     residuals, movements = list[float](), list[float]()
     with counting(max_iter) as steps:
         for _ in steps:
-            S = in_slots(_graphs(d - 2 * w[:, None, None] * U[rows, slots]))
+            S = graphs(d - 2 * w[:, None, None] * U[rows, slots])
             w = 0.5 / np.sqrt(np.maximum(np.square(U - S).sum(axis=(1, 2)), _EPS))
 
             row, slot = np.nonzero(S.any(axis=0))
@@ -72,13 +77,6 @@ def adaptive_weights(costs: Array) -> Array:
     totals = margins.sum(axis=-1, keepdims=True)
     is_tied = np.abs(totals) <= _TIE * np.abs(costs).sum(axis=-1, keepdims=True)
     return np.maximum(margins / np.where(is_tied, np.inf, totals), 0)
-
-
-def _graphs(costs: Array) -> Array:
-    """V × N × (m + 1). If no view can tell a sample's neighbours apart, all count equally."""
-    S = adaptive_weights(costs)
-    S[:, ~S.any(axis=(0, 2))] = 1 / S.shape[2]
-    return S
 
 
 def _distinct_in_rows(others: Array) -> tuple[Array, Array]:
