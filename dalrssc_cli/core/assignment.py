@@ -76,6 +76,10 @@ class NearestPoints(Assigner):
         return self._vote.predict(X), self._vote.kneighbors(X, 1)[0][:, 0] ** 2
 
 
+def nearest_points(samples: Samples, labels: Array) -> Assigner:
+    return on_joined_views(samples, lambda one: NearestPoints(one.X, labels))
+
+
 class _ByDirection(Assigner):
     def nearest(self, X: Matrix) -> tuple[Array, Array]:
         labels, distances = np.empty(X.shape[0], np.intp), np.empty(X.shape[0])

@@ -81,10 +81,10 @@ class Method(ParameterSet, ABC):
 
     def fit_assigner(self, samples: "Samples", labels: "Array") -> "Assigner":
         """The rule for new samples: a vote of the nearest fitted ones."""
-        from dalrssc_cli.core.assignment import NearestPoints, Neighbors, on_joined_views
+        from dalrssc_cli.core.assignment import Neighbors, nearest_points, on_joined_views
 
         if self.geometry == "points":
-            return on_joined_views(samples, lambda one: NearestPoints(one.X, labels))
+            return nearest_points(samples, labels)
         return on_joined_views(samples, lambda one: Neighbors(one.unit, labels, one.search))
 
     def estimate_k(self, samples: "Samples", bounds: ClusterRange, seed: int) -> "Estimate":

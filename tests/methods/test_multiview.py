@@ -209,6 +209,13 @@ def test_copies_a_zero_sample_and_a_constant_view_do_no_harm(estimator, copies, 
     assert copies == "keep" or accuracy(TRUTH[rows], model.labels_) == 1
 
 
+@pytest.mark.parametrize("model", [CoRegSpectral(2), MLRSSC(2, kernel="gaussian")], ids=repr)
+def test_to_a_kernel_opposite_samples_differ_even_at_unit_length(model):
+    views = [np.vstack([view[:15], -view[:15]]) for view in VIEWS]
+    model.set_params(normalize=True, copies="exact").fit(views)
+    assert model.labels_.tolist() == model.predict(views).tolist() == [0] * 15 + [1] * 15
+
+
 def test_a_merged_copy_has_its_originals_embedding():
     model = CoRegSpectral(3, copies="exact").fit([view[[*range(45), 3]] for view in VIEWS])
     assert_close(model.embedding_ @ model.embedding_.T, model.affinity_matrix_)

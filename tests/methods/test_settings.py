@@ -58,7 +58,7 @@ def test_the_estimator_and_a_file_refuse_the_same_values(key, bad):
 
 
 def test_a_parameter_of_another_method_is_refused_by_name():
-    with pytest.raises(UserError, match=r"mu0 is a parameter of lrssc, but .* is kmeans"):
+    with pytest.raises(UserError, match=r"mu0 is a parameter of lrssc, mlrssc, but .* is kmeans"):
         settings(algorithm="kmeans", mu0=3)
 
 

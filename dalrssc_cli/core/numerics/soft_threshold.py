@@ -9,8 +9,11 @@ import numpy as np
 from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.core.numerics.linalg import SymmetricEigen, threshold_singular_values
 
-_MAX_THRESHOLD, _MAX_NORM = 0.01, 100
-_MIN_SPREAD = 0.4  # it is 1 if all singular values are equal
+_MAX_THRESHOLD, _MAX_NORM = 0.01, 100  # of M; beyond either, the error could be larger
+_SMALL = 0.01  # a largest σ², up to which single precision holds M itself well enough
+_MIN_SPREAD = (
+    0.4  # of the mean σ² over its root mean square, which is 1 if all singular values are equal
+)
 _MIN_SIZE = 100  # below which there is little time to save
 
 
@@ -35,7 +38,7 @@ def _clipped(M: Array, products: Array, t: float) -> Array:
     # Each σ² is off by rounding times the largest, which moves the result by t/σ² times that. Where
     # this is too much, the directions are resolved again in their own subspace.
     n_rough = int(np.count_nonzero(np.maximum(squares, t * t) < t * squares[-1]))
-    if not n_rough and squares[-1] < _MAX_THRESHOLD and 2 * n_below > len(squares):
+    if not n_rough and squares[-1] < _SMALL and 2 * n_below > len(squares):
         V = eigen.vectors(slice(n_below, None))
         return M - (M @ V * (1 - shares[n_below:])) @ V.T
     V = eigen.vectors(slice(None))

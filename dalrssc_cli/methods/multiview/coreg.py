@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from dalrssc_cli.core.assignment import nearest_points
 from dalrssc_cli.core.clustering import Clustering, renumber
 from dalrssc_cli.core.diagnostics import warn
 from dalrssc_cli.core.graphs.kmeans import kmeans
@@ -95,7 +96,7 @@ class CoRegMethod(SolvingMethod):
         labels = renumber(kmeans(points, points.shape[1], "greedy", seed, restarts=20))
         if labels.max() + 1 < k:
             warn(f"Only {labels.max() + 1} of {k} clusters could be formed: few samples differ.")
-        return Clustering(labels, self.fit_assigner(samples, labels), solution.C)
+        return Clustering(labels, nearest_points(samples, labels), solution.C)
 
 
 class CoRegSpectral(StandardEstimator, method=CoRegMethod):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
-from dalrssc_cli.core.assignment import Assigner
+from dalrssc_cli.core.assignment import Assigner, nearest_points
 from dalrssc_cli.core.diagnostics import warn
 from dalrssc_cli.core.kernels import GaussianKernel
 from dalrssc_cli.core.numerics.arrays import Array
@@ -17,8 +17,10 @@ from dalrssc_cli.methods.estimator import RandomState
 from dalrssc_cli.methods.lrssc.admm import Dictionaries
 from dalrssc_cli.methods.lrssc.parameters import LRSSCParameters
 from dalrssc_cli.methods.lrssc.penalties import Lp, Penalty, make_penalty
-from dalrssc_cli.methods.method import AssignmentParameters, Method
+from dalrssc_cli.methods.method import AssignmentParameters
 from dalrssc_cli.methods.multiview.mlrssc_solver import KernelMatrix, mlrssc
+from dalrssc_cli.steps.copies import MergeCopies
+from dalrssc_cli.steps.step import Step
 
 _OF_PENALTY = "penalty", "delta", "n", "scaled", "p"
 _TENTHS = 0.1, 0.3, 0.5, 0.7, 0.9
@@ -55,7 +57,7 @@ class MLRSSCMethod(DenseMethod):
         0.7, "β; the sparse term has 1 − β.", minimum=0, maximum=1, grid=_TENTHS
     )
     penalty_weight: float = parameter(
-        1.0, "Multiplies both of those. Its authors have 1.", grid=(0.03, 0.1, 0.3, 1.0)
+        1.0, "Multiplies the low-rank and the sparse term.", grid=(0.03, 0.1, 0.3, 1.0)
     )
     consensus: float = parameter(0.3, "γ, the weight of the views' agreement.", grid=_TENTHS[1:])
     mu0: float = parameter(100.0, "The first μ.", grid=(10.0, 30.0, 100.0, 1000.0))
@@ -92,6 +94,11 @@ class MLRSSCMethod(DenseMethod):
     def depends_on_scale(self) -> bool:
         return self.geometry == "vectors"
 
+    def steps(self, seed: int) -> list[Step]:
+        """To a Gaussian kernel, x and −x are no copies, and no sample is isolated."""
+        steps = super().steps(seed)
+        return steps if self.kernel == "linear" else [steps[0], MergeCopies(self.copies, "points")]
+
     def overruled_by(self, key: str) -> str:
         if self.kernel == "gaussian" and key in AssignmentParameters.declared():
             return "kernel"
@@ -120,7 +127,7 @@ class MLRSSCMethod(DenseMethod):
     def fit_assigner(self, samples: Samples, labels: Array) -> Assigner:
         """With a kernel, the clusters are no subspaces of the samples, so neighbours vote."""
         if self.kernel == "gaussian":
-            return Method.fit_assigner(self, samples, labels)
+            return nearest_points(samples, labels)
         return super().fit_assigner(samples, labels)
 
     def _grams(self, views: tuple[Samples, ...]) -> list[Dictionaries]:
