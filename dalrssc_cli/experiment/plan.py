@@ -135,9 +135,16 @@ def resume(plan: Plan, folder: Path) -> Run:
 
 def join_recorded(plan: Plan, run: Run) -> None:
     """Take the wanted scores that are recorded for the same experiment, and not computed yet."""
-    folder, as_shipped = recorded_dir(), replace(plan, protocol=plan.extends or plan.protocol)
-    if not (folder and (recorded := read_run(as_shipped.folder(folder)))):
-        return
+    as_shipped = replace(plan, protocol=plan.extends or plan.protocol)
+    sources = [as_shipped]
+    if plan.sweep and any(not variant.point for variant in plan.variants):
+        sources.append(replace(as_shipped, sweep=Sweep()))  # for rows that no key bears on
+    for source in sources:
+        if (folder := recorded_dir()) and (recorded := read_run(source.folder(folder))):
+            _join(plan, run, recorded)
+
+
+def _join(plan: Plan, run: Run, recorded: Run) -> None:
     if differences := _other_experiment(recorded.record, run.record):
         note(f"The recorded rows do not fit ({differences[0]}), so all rows are computed.")
         return

@@ -5,7 +5,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from threadpoolctl import threadpool_limits
 
@@ -32,6 +32,8 @@ from dalrssc_cli.steps.preparation import Preparation
 # Thread limits and warning filters belong to the process, so its tasks take turns.
 _ONE_AT_A_TIME = threading.Lock()
 RAW = Preparation().feature_key
+# Their solvers give a graph in the place of C, so the metrics of C do not apply.
+_WITHOUT_C = ("tsc", "coreg", "mv-gmc")
 
 
 @dataclass(frozen=True)
@@ -182,7 +184,8 @@ def _scored(
     start = time.perf_counter()
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = fit(prepared, task.rows[name], partition.kmeans_seed)
-        results, notes = {"in": found}, found.notes
+        has_c = task.rows[name].method.name not in _WITHOUT_C
+        results, notes = {"in": found if has_c else replace(found, solution=None)}, found.notes
         if outside is not None:
             model = found.assigner
             assert isinstance(model, Model)

@@ -147,6 +147,12 @@ def test_a_users_curve_needs_only_their_own_fits(cli, refusal, monkeypatch, fitt
     assert scores.subspace_error.between(0.1, 1).tolist() == [True] * 4
     assert "'powr'" in refusal(*run, MINE, "--sweep=mine.powr=1,2")
 
+    cli(*LSR, "--results-dir=recorded")  # it serves a row that no key bears on
+    fitted.clear()
+    cli(*LSR, MINE, "--sweep=mine.power=1,9")
+    assert set(fitted) == {"mine at mine.power=1", "mine at mine.power=9"}
+    assert swept("digits-by-mine.power").groupby("point").subspace_error.mean().nunique() == 3
+
 
 def test_an_estimator_can_ask_for_the_views(cli, fitted):
     X, y = subspaces(each=12)

@@ -13,6 +13,7 @@ from dalrssc_cli.core.assignment import OneCluster
 from dalrssc_cli.core.clustering import Clustering
 from dalrssc_cli.core.solution import Solution
 from dalrssc_cli.experiment.metrics import all_scores
+from tests.helpers import SMOKE, frame
 
 OF_C = "subspace-error", "connectivity"
 
@@ -60,6 +61,16 @@ def test_a_class_that_falls_apart_and_a_c_that_says_nothing():
     assert of_c(pairs, np.array([0, 0, 1, 1, 2, 2]))["connectivity"] == 2
     assert of_c(0 * pairs, truth) == of_c(np.nan * pairs, truth) == {}
     assert of_c(pairs[2:, 2:], truth, fit_rows=np.array([0, 4, 1, 5]))["subspace_error"] == 1
+
+
+def test_a_row_without_c_shows_a_dot(cli):
+    cli(*SMOKE, "--method=h", "--method=omp", "--method=tsc", "--method=kmeans", "--partitions=1")
+    table = "table", "--protocol=smoke", *(f"--metric={name}" for name in OF_C)
+    assert set(frame(cli(*table, "--format=csv").stdout).dropna(subset="mean").method) == {
+        "h",
+        "omp",
+    }
+    assert [line.count("·") for line in cli(*table).stdout.splitlines() if "tsc" in line] == [2]
 
 
 def test_a_sparse_c_stays_sparse():

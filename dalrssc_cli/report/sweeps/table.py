@@ -99,5 +99,5 @@ def _lines(
             at_values = [line[line[key] == value].head(1) for value in values]
             yield [label, *(joined(each, show) or cell(NOT_STORED) for each in at_values)]
             for p_label, show_p in p_lines(summary.choices).items():
-                if any(p_values := [joined(each, show_p) for each in at_values]):
-                    yield [cell(f"  {p_label}"), *p_values]
+                if line.p_value.notna().any():
+                    yield [cell(f"  {p_label}"), *(joined(each, show_p) for each in at_values)]
