@@ -14,12 +14,20 @@ WIDTH = 16  # vectors in a block
 
 
 @compiled
-def recur(starts: Array, columns: Array, values: Array, current: Array, previous: Array) -> None:
-    """M·current − previous, in place of `previous`. Both are n × WIDTH, and M is in CSR's parts."""
+def recur(
+    L: tuple[Array, Array, Array], factor: float, shift: float, current: Array, previous: Array
+) -> None:
+    """(factor·L + shift·I)·current − previous, in place of `previous`. Both are n × WIDTH.
+
+    L is a CSR matrix, as its `indptr`, `indices` and `data`.
+    """
+    (starts, columns, values), number = L, current.dtype.type
     for row in range(len(current)):
-        _add_multiple(previous, row, values.dtype.type(-2), previous, row)  # negates it
+        _add_multiple(previous, row, number(-2), previous, row)  # negates it
+        _add_multiple(previous, row, number(shift), current, row)
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            _add_multiple(previous, row, values[entry], current, np.int64(columns[entry]))
+            weight = number(factor) * values[entry]
+            _add_multiple(previous, row, weight, current, np.int64(columns[entry]))
 
 
 @intrinsic

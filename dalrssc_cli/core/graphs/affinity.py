@@ -39,7 +39,8 @@ def strongest(C: Matrix, n_neighbors: int) -> Matrix:
         parts = weights[is_entry], C.indices[entries].copy(), starts
         kept = sparse.csr_array(parts, (len(weights), C.shape[0]))
         kept.eliminate_zeros()
-        return kept.sorted_indices()
+        kept.sort_indices()
+        return kept
 
     columns = blocks(C.shape[1], max(1, _BLOCK_ENTRIES // len(places)))
     if len(columns) == 1:
@@ -88,4 +89,10 @@ def magnitudes(values: Array, peak: float | None = None) -> Array:
 
 def linked_nodes(A: Matrix) -> Array:
     """(n,), true for a node that has an edge."""
-    return A.sum(axis=0) > 0
+    return degrees(A) > 0
+
+
+def degrees(A: Matrix) -> Array:
+    """(n,), the sums of its columns. On a small graph, SciPy's checks take longer than the sums."""
+    is_csr = sparse.issparse(A) and A.format == "csr"
+    return np.bincount(A.indices, A.data, A.shape[1]) if is_csr else A.sum(axis=0)

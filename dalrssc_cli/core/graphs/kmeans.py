@@ -12,14 +12,12 @@ from dalrssc_cli.core.numerics.arrays import Array, squared_norms
 _MIN_POINTS = 10_000  # fewer are never sampled
 
 
-def kmeans(
-    points: Array, k: int, init: str, seed: int, restarts: int = 10, max_points: int | None = None
-) -> Array:
+def kmeans(points: Array, k: int, init: str, seed: int, restarts: int = 10) -> Array:
     """Labels (n,) of `points` (n × axes), from the best of `restarts` runs.
 
-    With more than `max_points` points, a sample of that size places the centres.
+    Of many points, a sample places the centres.
     """
-    max_points = max_points or max(1000 * k, _MIN_POINTS)
+    max_points = max(1000 * k, _MIN_POINTS)
     seeding = partial(seed_centres, candidates=1 if init == "plain" else 2 + int(np.log(k)))
     model = KMeans(k, init=seeding, n_init=restarts, tol=0, random_state=seed)
     with warnings.catch_warnings():
@@ -30,6 +28,21 @@ def kmeans(
         sample = points[generator.choice(len(points), max_points, replace=False)]
         far_apart = seeding(points, k, generator)  # so that no small, distant cluster is missed
         return model.fit(np.vstack([sample, far_apart])).predict(points)
+
+
+def quick_kmeans(points: Array, k: int, seed: int, restarts: int, max_points: int) -> Array:
+    """The same with greedy seeding, compiled and in single precision. Its labels may differ."""
+    from dalrssc_cli.core.compiled import lloyd
+
+    generator = np.random.default_rng(seed)
+    draws = generator.random((restarts + 1, k, 2 + int(np.log(k))))
+    sample = every = np.ascontiguousarray(points.T, np.float32)
+    if len(points) > max_points:
+        drawn = generator.choice(len(points), max_points, replace=False)
+        sample = every.take([*drawn, *lloyd.seed_centres(every, draws[-1])], axis=1)
+    starts = [sample.T[lloyd.seed_centres(sample, each)].copy() for each in draws[:-1]]
+    inertias = [lloyd.improve(sample, centres) for centres in starts]
+    return lloyd.assign(every, starts[np.argmin(inertias)])[0]
 
 
 def seed_centres(X: Array, k: int, random_state: np.random.RandomState, candidates: int) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dalrssc_cli.core.graphs.affinity import linked_nodes
+from dalrssc_cli.core.graphs.affinity import degrees, linked_nodes
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense
 from dalrssc_cli.core.numerics.eigensolver import lowest_eigenpairs
 from dalrssc_cli.core.numerics.linalg import SymmetricEigen
@@ -33,6 +33,10 @@ def laplacian_spectrum(A: Matrix, count: int, tol: float = 1e-6) -> Spectrum:
     A = sparse.csr_array(A if linked.all() else A[linked][:, linked])
     # Each component has its own 0, and there may be thousands.
     n_components, component = connected_components(A, directed=False)
+    if n_components == 1:
+        found = _of_component(A, count, tol)
+        lowest = slice(_with_ties(found.values, count))
+        return Spectrum(found.values[lowest], found.vectors[:, lowest])
     nodes = np.split(np.argsort(component, kind="stable"), np.bincount(component).cumsum()[:-1])
     each = max(count - n_components, 0) + 1
     parts = [_of_component(A[some][:, some], each, tol) for some in nodes[:count]]
@@ -61,11 +65,13 @@ def _by_lapack(L: Array, count: int) -> Spectrum:
 
 
 def _of_component(A: Matrix, count: int, tol: float) -> Spectrum:
-    size, roots = A.shape[0], np.sqrt(A.sum(axis=0))
+    size, roots = A.shape[0], np.sqrt(degrees(A))
     if count == 1:
         return Spectrum(np.zeros(1), (roots / np.linalg.norm(roots))[:, None])
     if size <= max(_MAX_DENSE, 4 * count):
         return single_threaded(lambda: _by_lapack(dense(A), count))
-    scale = sparse.diags_array(1 / roots)
-    L = sparse.csr_array(sparse.eye_array(size) - scale @ A @ scale)
+    weights = A.data / np.repeat(roots, np.diff(A.indptr)) / roots[A.indices]
+    L = sparse.eye_array(size, format="csr") - sparse.csr_array(
+        (weights, A.indices, A.indptr), A.shape
+    )
     return Spectrum(*lowest_eigenpairs(L, count, tol))

@@ -20,6 +20,7 @@ _MAX_ROUNDS, _MAX_DEGREE = 40, 60
 _MAX_GROWTH = 1e4  # in a round; more would drown the last vectors in the first
 _SINGLE_SUFFICES = 1e-3  # down to this residual
 _MAX_IN_CACHE = 5000  # rows of the vectors
+_MIN_INDEPENDENCE = 1e-3  # an eigenvalue of the vectors' cosines; lower ones would cost digits
 _PATIENCE, _MAX_IN_FACTOR, _SHIFT = 10, 10**8, 1e-9
 
 
@@ -78,17 +79,14 @@ def _filtered(L: Matrix, bound: float, degree: int, vectors: Array) -> Array:
     from dalrssc_cli.core.compiled.chebyshev import WIDTH, recur
 
     centre, radius = float(2 + bound) / 2, float(2 - bound) / 2
-    twice = sparse.csr_array(
-        (-2 / radius * L.data.astype(vectors.dtype), L.indices, L.indptr), L.shape
-    )
-    twice.setdiag(twice.diagonal() + 2 * centre / radius)
+    parts = L.indptr, L.indices, L.data.astype(vectors.dtype, copy=False)
 
     def of_block(some: slice) -> Array:
         previous, current = np.zeros((2, len(vectors), WIDTH), vectors.dtype)
         count = some.stop - some.start
         current[:, :count] = vectors[:, some]
         for step in range(degree):
-            recur(twice.indptr, twice.indices, twice.data, current, previous)
+            recur(parts, -2 / radius, 2 * centre / radius, current, previous)
             previous, current = current, previous if step else previous / 2
         return current[:, :count]
 
@@ -97,9 +95,19 @@ def _filtered(L: Matrix, bound: float, degree: int, vectors: Array) -> Array:
 
 def _ritz(L: Matrix, vectors: Array) -> tuple[Array, Array, Array]:
     """The best eigenvalues and eigenvectors in the vectors' span, and their residuals."""
-    basis = np.linalg.qr(vectors.astype(np.float64)).Q
+    basis = _orthonormal(vectors.astype(np.float64))
     image = L @ basis
     values, rotation = np.linalg.eigh(basis.T @ image)
     basis, image = basis @ rotation, image @ rotation
     image -= basis * values
     return values, basis, np.sqrt(np.einsum("ij,ij->j", image, image))
+
+
+def _orthonormal(vectors: Array) -> Array:
+    """A basis of their span. Their Gram matrix gives one far sooner than a QR decomposition."""
+    gram = vectors.T @ vectors
+    scale = 1 / np.sqrt(np.diag(gram))
+    values, rotation = np.linalg.eigh(gram * scale * scale[:, None])
+    if not values[0] > _MIN_INDEPENDENCE:
+        return np.linalg.qr(vectors).Q
+    return vectors @ (scale[:, None] * rotation / np.sqrt(values))
