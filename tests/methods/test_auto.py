@@ -1,7 +1,9 @@
 """The vote of many settings."""
 
 import pickle
+import re
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
@@ -11,8 +13,10 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from dalrssc_cli import LRSSC, AutoLRSSC, ClusteringWarning, Whitening
 from dalrssc_cli.core.graphs.cut import UNPLACED
+from dalrssc_cli.experiment.metrics import accuracy
 from dalrssc_cli.methods.auto import consensus, ensemble, members, projections, recipe
 from dalrssc_cli.methods.auto.members import MemberLabels
+from dalrssc_cli.methods.auto.view_weights import agreement_of_graph
 from dalrssc_cli.methods.lrssc.method import LRSSCMethod
 from tests.helpers import subspaces
 
@@ -74,6 +78,77 @@ def test_a_member_that_fails_is_left_out_and_counted(monkeypatch):
     with pytest.warns(ClusteringWarning, match="16 of 56 members failed.*no convergence"):
         model = AutoLRSSC(3).fit(X)
     assert (model.n_members_, model.n_failed_, ari(y, model.labels_)) == (40, 16, 1)
+
+
+def test_average_linkage_mends_a_large_cluster_that_was_split_and_says_so():
+    X, y = subspaces(each=250, noise=0.1)
+    rows = np.concatenate([np.flatnonzero(y == c)[:size] for c, size in enumerate([250, 20, 12])])
+    even, uneven = (AutoLRSSC(3, allow_uneven=each).fit(X[rows]) for each in (False, True))
+    assert ari(y[rows], even.labels_) < 0.5 < 0.9 < ari(y[rows], uneven.labels_)
+    moved = round(len(rows) * (1 - accuracy(even.labels_, uneven.labels_)))
+    assert (even.notes_, f"moved {moved} of 282" in uneven.notes_[0]) == ([], True)
+
+
+@pytest.mark.parametrize(
+    ("path", "least", "is_noted"),
+    [
+        ("suite-pairs/RELATHE", 0.74, False),
+        ("suite-pairs/Reuters1200_24", 0.7, False),
+        ("inputs/mended/uneven_digits", 1, True),
+        ("inputs/mended/uneven_subspaces", 1, True),
+    ],
+)
+def test_average_linkage_acts_on_uneven_data_and_not_on_two_even_classes(
+    beside_data, path, least, is_noted
+):
+    file = beside_data(f"{path}.npz")
+    X, y = np.load(file)["X"], np.load(file)["y"]
+    model = AutoLRSSC(len(set(y))).fit(X)
+    assert accuracy(y, model.labels_) >= least
+    assert any("allow_uneven=false" in note for note in model.notes_) == is_noted
+
+
+def partial_views(each=40):
+    """Four classes. The first view tells {0, 1} from {2, 3}, and the second {0, 2} from {1, 3}."""
+    generator, y = np.random.default_rng(0), np.repeat(range(4), each)
+    parts = (y // 2, y % 2, y // 2, y % 2)
+    return [3 * np.eye(12)[part] + generator.normal(0, 0.4, (len(y), 12)) for part in parts], y
+
+
+@pytest.mark.parametrize("most_for_full", [1500, 50], ids=["full", "local"])
+def test_views_are_kept_apart_and_noise_gets_no_weight(monkeypatch, most_for_full):
+    monkeypatch.setattr(recipe, "MAX_FOR_FULL_SOLVER", most_for_full)
+    views, y = partial_views()
+    views = [
+        *views[:3],
+        sparse.csr_array(views[3]),
+        1e6 * np.random.default_rng(1).random((160, 3)),
+    ]
+    model = AutoLRSSC(4).fit([view[:-10] for view in views])
+    assert ari(y[:-10], model.labels_) > 0.85
+    assert (model.predict([view[-10:] for view in views]) == model.labels_[-1]).all()
+    found = np.array(re.findall(r"view \d (\S+) \((\d+)%", model.notes_[-1]), float)
+    assert (found[:4] > [0.15, 20]).all()
+    assert (found[4] < [0.1, 6]).all()
+
+
+def test_a_view_with_few_distinct_values_or_none_does_no_harm(few_members):
+    X, y = subspaces(each=30, noise=0.02)
+    X, y = np.vstack([X, X[:5]]), np.r_[y, y[:5]]
+    model = AutoLRSSC(3).fit([X, np.eye(3)[y], np.zeros((95, 4))])
+    assert (ari(y, model.labels_), model.n_failed_) == (1, 0)
+    assert AutoLRSSC(None).fit([X[:, :10], X[:, 10:]]).n_clusters_ == 3
+
+
+def test_a_graphs_agreement_is_its_modularity_over_the_most_that_is_possible():
+    graph = nx.karate_club_graph()
+    labels = np.array([club == "Officer" for _, club in graph.nodes("club")], int)
+    parts = [np.flatnonzero(labels == label) for label in (0, 1)]
+    A = nx.to_scipy_sparse_array(graph)
+    most = 1 - sum((A[part].sum() / A.sum()) ** 2 for part in parts)
+    assert agreement_of_graph(A, labels) == pytest.approx(
+        nx.community.modularity(graph, parts) / most
+    )
 
 
 @pytest.mark.parametrize("k", [2, 5, 9])

@@ -1,54 +1,62 @@
 """From the members' labels to one clustering, and to how far the members agree on each sample."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 from scipy import sparse
-from scipy.stats import entropy
+from scipy.optimize import linear_sum_assignment
+from sklearn.metrics.cluster import contingency_matrix
 from sklearn.utils.extmath import randomized_svd
 
 from dalrssc_cli.core.graphs.cut import UNPLACED, one_hot
-from dalrssc_cli.core.graphs.kmeans import kmeans
+from dalrssc_cli.core.graphs.kmeans import quick_kmeans
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, unit_rows
-from dalrssc_cli.methods.auto import recipe
 from dalrssc_cli.methods.auto.members import MemberLabels
-from dalrssc_cli.methods.auto.recipe import Graph
 
 _CLEAN_CUT = 0.002  # cuts below this count as equally good
 
 
-def member_weights(graphs: list[Graph], members: list[MemberLabels]) -> Array:
-    """A cleaner cut counts more. Cuts compare only between graphs of one kind and size."""
+def member_weights(kinds: Sequence[Hashable], members: list[MemberLabels]) -> Array:
+    """Inverse to a member's normalised cut. Cuts compare only between graphs of one kind."""
     cuts = np.array([member.cut for member in members]) + _CLEAN_CUT
-    best = np.array([cuts[[g == graph for g in graphs]].min() for graph in graphs])
-    return (best / cuts) ** recipe.CUT_POWER
+    return np.array([cuts[[each == kind for each in kinds]].min() for kind in kinds]) / cuts
 
 
-def consensus(members: list[MemberLabels], weights: Array, k: int, seed: int) -> Array:
-    """The better of two clusterings of all one-hot labels, set side by side.
+def consensus(
+    members: list[MemberLabels], weights: Array, k: int, seed: int, allow_uneven: bool
+) -> tuple[Array, int]:
+    """Labels (N,) from all one-hot labels side by side, and how many average linkage has moved.
 
     k-means on their leading singular vectors favours equal sizes. Average linkage does not, but
     often isolates a few stray samples, so it has to be clearly better.
     """
-    total = weights.sum() * (1 + recipe.FINE_WEIGHT)
-    columns = [
-        one_hot(labels) * np.sqrt(share * weight / total)
-        for member, weight in zip(members, weights, strict=True)
-        for labels, share in ((member.coarse, 1), (member.fine, recipe.FINE_WEIGHT))
-    ]
-    votes = sparse.hstack(columns, "csr")
+    votes = _votes(members, weights)
     labels, voted = np.full(votes.shape[0], UNPLACED), np.diff(votes.indptr) > 0
     votes = votes[voted]
-    labels[voted] = even = _by_kmeans(votes, k, seed)
-    if (n_pieces := min(2 * k + 4, votes.shape[0] // 3)) > k:
-        pieces = _by_kmeans(votes, n_pieces, seed)
+    n_pieces = max(min(2 * k + 4, votes.shape[0] // 3), k)
+    vectors, values, _ = randomized_svd(votes, n_pieces, n_iter=4, random_state=seed)
+    labels[voted] = even = _by_kmeans(vectors * values, k, seed)
+    if allow_uneven and n_pieces > k:
+        pieces = _by_kmeans(vectors * values, n_pieces, seed)
         uneven = _average_linkage(*_overlaps(votes, pieces), k)[pieces]
         if uneven.max() >= even.max() > 0 and _is_clearly_better(votes, uneven, even):
             labels[voted] = uneven
-    return labels
+            return labels, _count_moved(even, uneven)
+    return labels, 0
 
 
-def _by_kmeans(votes: Matrix, k: int, seed: int) -> Array:
-    vectors, values, _ = randomized_svd(votes, k, n_oversamples=k + 10, random_state=seed)
-    labels = kmeans(unit_rows(vectors * values), k, "greedy", seed)
+def _votes(members: list[MemberLabels], weights: Array) -> Matrix:
+    """Sparse, with a column for each cluster of each cut, and rows of length 1 at most."""
+    every = np.column_stack([cut for member in members for cut in (member.coarse, member.fine)])
+    ends, is_vote = (every.max(axis=0) + 1).cumsum(dtype=np.int32), every != UNPLACED
+    values = np.sqrt(np.repeat(weights / weights.sum() / 2, 2), dtype=np.float32)
+    columns, starts = every + np.r_[0, ends[:-1]], np.r_[0, is_vote.sum(axis=1).cumsum()]
+    parts = np.broadcast_to(values, every.shape)[is_vote], columns[is_vote], starts
+    return sparse.csr_array(parts, (len(every), ends[-1]))
+
+
+def _by_kmeans(points: Array, k: int, seed: int) -> Array:
+    labels = quick_kmeans(unit_rows(points[:, :k]), k, seed, restarts=10, max_points=1000 * k)
     return np.unique(labels, return_inverse=True)[1]
 
 
@@ -75,26 +83,37 @@ def _average_linkage(overlaps: Array, sizes: Array, k: int) -> Array:
 
 
 def _is_clearly_better(votes: Matrix, uneven: Array, even: Array) -> bool:
-    """Whether it mends a split of one cluster, which is worth more than the cohesion it loses."""
+    """Whether it parts the two most closely linked clusters enough for the samples that it moves.
 
-    def cost(labels: Array) -> float:
-        overlaps, sizes = _overlaps(votes, labels)
-        within = np.diag(overlaps)
-        strongest_link = np.triu(overlaps / np.sqrt(np.outer(within, within)), 1).max()
-        disagreement = 1 - (within / sizes).sum() / sizes.sum()
-        return strongest_link * disagreement**2
+    Their link must fall to the share of samples that stay, counted from chance, which is 1/k. To
+    half of 1 − 1/k always suffices. benchmarks/consensus.py compares this rule with others.
+    """
+    most_moved = 1 - 1 / (even.max() + 1)
+    staying = 1 - _count_moved(even, uneven) / len(even) / most_moved
+    return strongest_link(votes, uneven) < max(staying, most_moved / 2) * strongest_link(
+        votes, even
+    )
 
-    spreads = entropy(np.bincount(even)), entropy(np.bincount(uneven))
-    return spreads[0] > recipe.MIN_UNEVENNESS * spreads[1] and cost(uneven) < cost(even)
+
+def strongest_link(votes: Matrix, labels: Array) -> float:
+    """The largest cosine between the summed votes of two clusters."""
+    overlaps = _overlaps(votes, labels)[0]
+    return float(np.triu(overlaps / np.sqrt(np.outer(*2 * [np.diag(overlaps)])), 1).max())
+
+
+def _count_moved(labels: Array, others: Array) -> int:
+    """Under the best matching of their clusters."""
+    counts = contingency_matrix(labels, others)
+    return len(labels) - int(counts[linear_sum_assignment(counts, maximize=True)].sum())
 
 
 def agreement(members: list[MemberLabels], weights: Array, labels: Array) -> Array:
     """(N,), from 0 to 1: the mean Jaccard overlap of a sample's cluster with a member's for it."""
-    clusters, total = one_hot(labels), np.zeros(len(labels))
+    sizes, total = np.bincount(labels), np.zeros(len(labels))
     for member, weight in zip(members, weights, strict=True):
-        shared = (one_hot(member.coarse).T @ clusters).toarray()
-        either = shared.sum(axis=1, keepdims=True) + clusters.sum(axis=0) - shared
-        overlap = shared / np.maximum(either, 1)
         placed = member.coarse != UNPLACED
-        total[placed] += weight * overlap[member.coarse[placed], labels[placed]]
+        theirs, ours = member.coarse[placed], labels[placed]
+        pairs = theirs.astype(np.intp) * len(sizes) + ours
+        shared = np.bincount(pairs)[pairs]
+        total[placed] += weight * shared / (np.bincount(theirs)[theirs] + sizes[ours] - shared)
     return np.minimum(total / weights.sum(), 1)

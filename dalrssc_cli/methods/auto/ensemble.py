@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,13 +11,30 @@ from threadpoolctl import threadpool_limits
 from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.graphs.counting import Estimate, estimate
 from dalrssc_cli.core.numerics.arrays import Array
-from dalrssc_cli.core.numerics.parallel import map_blocks
+from dalrssc_cli.core.numerics.parallel import map_blocks, single_threaded
 from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.core.views import joined_samples, matrices_of
 from dalrssc_cli.methods.auto import recipe
-from dalrssc_cli.methods.auto.members import Edges, MemberLabels, cut_member
+from dalrssc_cli.methods.auto.edges import Edges, SummedEdges
+from dalrssc_cli.methods.auto.members import MemberLabels, cut_member
 from dalrssc_cli.methods.auto.projections import Axes, ProjectingAssigner, Projection
 from dalrssc_cli.methods.auto.recipe import Basis, Graph, Scaling
+from dalrssc_cli.methods.auto.view_weights import MAX_COMPARED, view_weights
 from dalrssc_cli.methods.lrssc.method import LRSSCMethod
+
+
+class Member(NamedTuple):
+    scaling: Scaling
+    graph: Graph
+    is_summed: bool = False  # it adds the views' own graphs, and does not join their features
+
+
+class _Input(NamedTuple):
+    """What one solve is on."""
+
+    scaling: Scaling
+    n_axes: int | None  # of each view; None means all
+    views: tuple[int, ...]
 
 
 class Ensemble:
@@ -27,47 +44,65 @@ class Ensemble:
         self, samples: Samples, solver: LRSSCMethod, max_components: int | None, seed: int
     ) -> None:
         self.first_failure = ""
-        self._solved: dict[tuple[Scaling, int], Edges] = {}
-        self._solver, self._is_large = solver, solver.solver == "local"
-        self.graphs = recipe.GRAPHS_IF_LARGE if self._is_large else recipe.GRAPHS
+        self._solved: dict[_Input, Edges] = {}
+        self._solver, self._search, self._seed = solver, samples.search, seed
+        self._max_components, views = max_components, matrices_of(samples.X)
+        self._all_views = tuple(range(len(views)))
+        self.graphs = recipe.GRAPHS_IF_LARGE if solver.solver == "local" else recipe.GRAPHS
         self._widest = max(graph.n_neighbors for graph in self.graphs)
-        self.n_members, self._search = len(recipe.SCALINGS) * len(self.graphs), samples.search
-        # Single precision halves a large vote's time and memory, and ranks neighbours as well.
-        self._dtype, self._seed = np.float32 if self._is_large else samples.dtype, seed
+        families = (False, True) if len(views) > 1 else (False,)
+        self.members = [
+            Member(scaling, graph, is_summed)
+            for is_summed, scaling, graph in product(families, recipe.SCALINGS, self.graphs)
+        ]
 
-        def decompose(basis: Basis) -> tuple[Axes, Array]:
-            axes = Axes(samples.X, basis, max_components, seed)
-            return axes, axes.coordinates(samples.X, self._dtype)
+        def decompose(key: tuple[Basis, int]) -> tuple[Axes, Array]:
+            axes = Axes(views[key[1]], key[0], max_components, seed)
+            # Single precision halves the time and the memory, and ranks neighbours as well.
+            return axes, axes.coordinates(views[key[1]], np.float32)
 
-        bases = [*dict.fromkeys(scaling.basis for scaling in recipe.SCALINGS)]
-        self._bases = self._attempt(decompose, bases, "Principal components")
+        bases = dict.fromkeys(scaling.basis for scaling in recipe.SCALINGS)
+        keys = [*product(bases, self._all_views)]
+        self._bases = self._attempt(decompose, keys, "Principal components")
+        self.view_weights = np.full(len(views), 1 / len(views))
+        # Of two views that disagree, nothing tells which one is wrong.
+        if len(views) > 2 and all(map(self._has_axes, recipe.SCALINGS_FOR_VIEWS)):
+            rows = np.random.default_rng(seed).permutation(len(samples))[:MAX_COMPARED]
+            alone = [
+                [self._projected(_Input(scaling, None, (v,)))[1].X[rows] for v in self._all_views]
+                for scaling in recipe.SCALINGS_FOR_VIEWS
+            ]
+            self.view_weights = single_threaded(lambda: view_weights(alone))
 
     def edges(self, scalings: Sequence[Scaling], k: int) -> dict[Scaling, Edges]:
-        keys = [
-            (scaling, scaling.per_cluster * k)
-            for scaling in scalings
-            if scaling.basis in self._bases
-        ]
-        missing = [key for key in keys if key not in self._solved]
-        self._solved |= self._attempt(
-            lambda key: Edges.of(self._projected(key[0], k)[1], self._solver, self._widest),
-            missing,
-            "Solving scalings",
-        )
-        return {key[0]: self._solved[key] for key in keys if key in self._solved}
+        """Of the one view, or of all views joined."""
+        inputs = [self._input(each, k, self._all_views) for each in scalings]
+        return {each.scaling: edges for each, edges in self._solve(inputs).items()}
 
-    def member_labels(self, k: int) -> dict[tuple[Scaling, Graph], MemberLabels]:
-        edges = self.edges(recipe.SCALINGS, k)
-        members = [(scaling, graph) for scaling in edges for graph in self.graphs]
+    def edges_of_views(self, k: int) -> dict[tuple[Scaling, int], Edges]:
+        keys = product(recipe.SCALINGS, self._all_views)
+        solved = self._solve([self._input(scaling, k, (view,)) for scaling, view in keys])
+        return {(each.scaling, each.views[0]): edges for each, edges in solved.items()}
 
-        def of_member(member: tuple[Scaling, Graph]) -> MemberLabels:
-            return cut_member(
-                edges[member[0]], member[1], k, (self._seed + members.index(member)) % 2**32
-            )
+    def member_labels(self, k: int) -> dict[Member, MemberLabels]:
+        joined, alone = self.edges(recipe.SCALINGS, k), self.edges_of_views(k)
 
+        def of_member(member: Member) -> MemberLabels:
+            edges = joined[member.scaling]
+            if member.is_summed:
+                parts = [
+                    (own, self.view_weights[view])
+                    for (scaling, view), own in alone.items()
+                    if scaling == member.scaling
+                ]
+                edges = SummedEdges(edges.kinds, edges.representative, views=parts)
+            seed = (self._seed + self.members.index(member)) % 2**32
+            return cut_member(edges, member.graph, k, seed)
+
+        voting = [member for member in self.members if member.scaling in joined]
         # Cutting a small graph is mostly Python's own work, which threads only slow down.
-        with threadpool_limits(None if self._is_large else 1):
-            return self._attempt(of_member, members, "Members vote")
+        with threadpool_limits(None if self._solver.solver == "local" else 1):
+            return self._attempt(of_member, voting, "Members vote")
 
     def estimate(self, samples: Samples, bounds: ClusterRange) -> Estimate:
         """From the graphs of the scalings that do not depend on k."""
@@ -84,21 +119,38 @@ class Ensemble:
             for edges, graph in product(scalings.values(), recipe.GRAPHS_FOR_COMMUNITIES)
             if graph.n_neighbors <= self._widest
         ]
-        return estimate(samples, for_jump, for_communities, bounds, self._seed)
+        return estimate(joined_samples(samples), for_jump, for_communities, bounds, self._seed)
 
     def assigner(self, k: int, labels: Array) -> ProjectingAssigner:
         """A vote of neighbours, in the scaling whose neighbours agree best with the labels."""
         edges = self.edges(recipe.SCALINGS, k)
-        projection, seen = self._projected(
-            max(edges, key=lambda scaling: edges[scaling].purity(labels)), k
-        )
-        unit = seen.with_values(seen.unit.astype(self._dtype), is_unit=True)
+        best = max(edges, key=lambda scaling: edges[scaling].purity(labels))
+        projection, seen = self._projected(self._input(best, k, self._all_views))
+        unit = seen.with_values(seen.unit.astype(np.float32), is_unit=True)
         return ProjectingAssigner(projection, self._solver.fit_assigner(unit, labels))
 
-    def _projected(self, scaling: Scaling, k: int) -> tuple[Projection, Samples]:
-        axes, coordinates = self._bases[scaling.basis]
-        projection = Projection.of(scaling, axes, k)
-        return projection, Samples(projection.apply(coordinates), self._dtype, self._search)
+    def _input(self, scaling: Scaling, k: int, views: tuple[int, ...]) -> _Input:
+        limits = [scaling.per_cluster * k]
+        if self._max_components and len(views) > 2:  # or a joined search would take V times as long
+            limits.append(2 * self._max_components // len(views))
+        return _Input(scaling, min(filter(None, limits), default=None), views)
+
+    def _solve(self, inputs: list[_Input]) -> dict[_Input, Edges]:
+        self._solved |= self._attempt(
+            lambda each: Edges.of(self._projected(each)[1], self._solver, self._widest),
+            [each for each in inputs if each not in self._solved and self._has_axes(each.scaling)],
+            "Solving scalings",
+        )
+        return {each: self._solved[each] for each in inputs if each in self._solved}
+
+    def _has_axes(self, scaling: Scaling) -> bool:
+        return all((scaling.basis, view) in self._bases for view in self._all_views)
+
+    def _projected(self, source: _Input) -> tuple[Projection, Samples]:
+        scaling, n_axes, views = source
+        axes, coordinates = zip(*(self._bases[scaling.basis, view] for view in views), strict=True)
+        projection = Projection.of(scaling, axes, self.view_weights[[*views]].tolist(), n_axes)
+        return projection, Samples(projection.apply(coordinates), np.float32, self._search)
 
     def _attempt(self, work: Callable[[Any], Any], items: list[Any], label: str) -> dict[Any, Any]:
         """The result for each item that has one, computed on all cores."""

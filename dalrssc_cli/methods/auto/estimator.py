@@ -14,13 +14,14 @@ from dalrssc_cli.methods.estimator import Clusterer
 class AutoLRSSC(Clusterer):
     """Subspace clustering with nothing to tune: 56 settings cluster the samples, and vote.
 
-    It fits every sample. Above 1,500 it takes the local solver and 24 settings. That and float32
-    input are solved in single precision, and everything else in double.
+    It fits every sample. Above 1,500 it takes the local solver and 24 settings. A list of
+    views is kept apart, and doubles the settings. All of them solve in single precision.
 
     Args:
         n_clusters: k. None estimates it.
         min_clusters, max_clusters: The bounds of that estimate. None means 2 and 50.
         copies: "near" fits only the first of near copies, "exact" of exact ones, and "keep" all.
+        allow_uneven: Whether average linkage may overrule k-means, which favours equal sizes.
         search: "exact", "approximate", or "auto", which is exact up to 20,000 samples.
         n_jobs: Threads. None or -1 means as many as BLAS has. The labels do not depend on it.
         random_state: Seeds k-means, and the samples that large fits learn their scalings from.
@@ -51,6 +52,7 @@ class AutoLRSSC(Clusterer):
         min_clusters: int | None = None,
         max_clusters: int | None = None,
         copies: str = "near",
+        allow_uneven: bool = True,
         search: str = "auto",
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
@@ -59,16 +61,17 @@ class AutoLRSSC(Clusterer):
         self.min_clusters = min_clusters
         self.max_clusters = max_clusters
         self.copies = copies
+        self.allow_uneven = allow_uneven
         self.search = search
         self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(self, X: Matrix, y: object = None) -> Self:
-        """Cluster the rows of X (N × D; an array, a DataFrame or a sparse matrix)."""
+        """Cluster the rows of X (N × D; an array, a DataFrame or a sparse matrix), or of views."""
         k = cluster_count(*map(self._count, ("n_clusters", "min_clusters", "max_clusters")))
-        copies = AutoMethod.declared()["copies"].check("copies", self.copies)
+        values = {key: p.check(key, getattr(self, key)) for key, p in AutoMethod.declared().items()}
         with threadpool_limits(None if self.n_jobs == -1 else self._count("n_jobs")):
-            found = self._fit(X, k, AutoMethod(copies=copies))
+            found = self._fit(X, k, AutoMethod(**values))
         self.confidence_, self.n_members_ = found.confidence, found.members
         self.n_failed_ = found.failed_members
         return self

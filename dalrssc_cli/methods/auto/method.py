@@ -1,5 +1,6 @@
 """The whole vote: scalings → solves → graphs → each member's labels → their consensus."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from dalrssc_cli.core.cluster_range import ClusterCount, ClusterRange
 from dalrssc_cli.core.clustering import Clustering, renumber
-from dalrssc_cli.core.diagnostics import EmptyGraphWarning, warn
+from dalrssc_cli.core.diagnostics import EmptyGraphWarning, Note, warn
 from dalrssc_cli.core.graphs.counting import Estimate
 from dalrssc_cli.core.graphs.cut import UNPLACED
 from dalrssc_cli.core.numerics.arrays import Array
@@ -17,9 +18,11 @@ from dalrssc_cli.core.numerics.search import MAX_EXACT
 from dalrssc_cli.core.parameter import parameter
 from dalrssc_cli.core.revisions import FIRST
 from dalrssc_cli.core.samples import Samples
+from dalrssc_cli.core.views import joined_samples
 from dalrssc_cli.methods.auto import recipe
 from dalrssc_cli.methods.auto.consensus import agreement, consensus, member_weights
 from dalrssc_cli.methods.auto.ensemble import Ensemble
+from dalrssc_cli.methods.auto.view_weights import agreement_of_graph
 from dalrssc_cli.methods.method import COPIES_HELP, Method
 from dalrssc_cli.steps.copies import MergeCopies
 from dalrssc_cli.steps.finding_copies import first_on_line
@@ -36,9 +39,16 @@ class AutoMethod(Method):
     source = "ours; docs/methods.md describes it"
     geometry = "vectors"
 
-    revision: str = "2"
+    revision: str = "3"
 
     copies: Literal["keep", "exact", "near"] = parameter("near", COPIES_HELP)
+    allow_uneven: bool = parameter(
+        True, "Let average linkage overrule k-means where it parts the votes clearly better."
+    )
+
+    @property
+    def takes_views(self) -> bool:
+        return True
 
     def steps(self, seed: int) -> list[Step]:
         """Each member merges exact copies itself, but its whitening would pull near ones apart."""
@@ -64,11 +74,11 @@ class AutoMethod(Method):
     def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
         if k == 1 or k >= len(samples):
             return _without_vote(samples, np.arange(len(samples)) % k, confidence=1)
-        return _vote(samples, self._ensemble(samples, k, seed), k, seed)
+        return _vote(samples, self._ensemble(samples, k, seed), k, seed, self.allow_uneven)
 
     def _ensemble(self, samples: Samples, k: ClusterCount, seed: int) -> Ensemble:
         """The estimate of k and the vote share its solves."""
-        exact = first_on_line(samples.unit)
+        exact = first_on_line(joined_samples(samples).unit)
         has_lines = are_clusters(exact, exact, np.full(len(exact), np.nan), k).any()
         solver = replace(
             recipe.SOLVER, copies="keep" if has_lines or self.copies == "keep" else "exact"
@@ -85,22 +95,25 @@ class AutoMethod(Method):
         return samples.latest("ensemble", key, lambda: Ensemble(samples, *key))
 
 
-def _vote(samples: Samples, ensemble: Ensemble, k: int, seed: int) -> Clustering:
+def _vote(
+    samples: Samples, ensemble: Ensemble, k: int, seed: int, allow_uneven: bool
+) -> Clustering:
     found, problem = ensemble.member_labels(k), ensemble.first_failure
     if not found:
         warn(f"Every member failed, so the labels mean nothing: {problem}.", EmptyGraphWarning)
         guess = _without_vote(
             samples,
-            np.unique(first_on_line(samples.unit), return_inverse=True)[1] % k,
+            np.unique(first_on_line(joined_samples(samples).unit), return_inverse=True)[1] % k,
             confidence=0,
         )
-        return replace(guess, failed_members=ensemble.n_members)
-    if failed := ensemble.n_members - len(found):
-        warn(f"{failed} of {ensemble.n_members} members failed and were left out: {problem}.")
+        return replace(guess, failed_members=len(ensemble.members))
+    if failed := len(ensemble.members) - len(found):
+        warn(f"{failed} of {len(ensemble.members)} members failed and were left out: {problem}.")
 
     members = [*found.values()]
-    weights = member_weights([graph for _, graph in found], members)
-    labels = renumber(single_threaded(lambda: consensus(members, weights, k, seed)))
+    weights = member_weights([(each.graph, each.is_summed) for each in found], members)
+    labels, n_moved = single_threaded(lambda: consensus(members, weights, k, seed, allow_uneven))
+    labels = renumber(labels)
     if labels.max() + 1 < k:
         warn(f"Only {labels.max() + 1} of {k} clusters could be formed: the members see no more.")
     assigner = ensemble.assigner(k, labels)
@@ -115,10 +128,33 @@ def _vote(samples: Samples, ensemble: Ensemble, k: int, seed: int) -> Clustering
         assigner,
         graph,
         unplaced,
+        notes=(*_notes(ensemble, k, labels, n_moved),),
         confidence=confidence,
         members=len(found),
         failed_members=failed,
     )
+
+
+def _notes(ensemble: Ensemble, k: int, labels: Array, n_moved: int) -> Iterator[Note]:
+    if n_moved:
+        text = (
+            f"Average linkage parted the votes clearly better than k-means, and moved {n_moved:,} "
+            f"of {len(labels):,} samples. allow_uneven=false keeps k-means, which favours equal "
+            "sizes."
+        )
+        yield Note("allow_uneven", n_moved, text)
+    if (n_views := len(ensemble.view_weights)) > 1:
+        scores = np.zeros((n_views, len(recipe.SCALINGS)))
+        for (scaling, view), edges in ensemble.edges_of_views(k).items():
+            A = edges.over_all(ensemble.graphs[0])
+            scores[view, recipe.SCALINGS.index(scaling)] = agreement_of_graph(A, labels)
+        pairs = enumerate(zip(scores.max(axis=1), ensemble.view_weights, strict=True), 1)
+        listed = ", ".join(f"view {v} {score:.2f} ({share:.0%})" for v, (score, share) in pairs)
+        text = (
+            "Each view's agreement with the clusters, from 0 (chance) to 1, and its weight in the "
+            f"vote: {listed}."
+        )
+        yield Note("view_weights", n_views, text)
 
 
 def _without_vote(samples: Samples, labels: Array, confidence: float) -> Clustering:

@@ -1,5 +1,6 @@
-"""The samples as each member sees them. Views on one basis share its decomposition."""
+"""The samples as each member sees them. Scalings on one basis share its decomposition."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from sklearn.utils.extmath import randomized_svd
 
 from dalrssc_cli.core.assignment import Assigner
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense, row_blocks, unit_rows
+from dalrssc_cli.core.views import matrices_of
 from dalrssc_cli.features.whitening import Whitening
 from dalrssc_cli.methods.auto.recipe import Basis, Scaling
 
@@ -47,17 +49,26 @@ class Axes:
 
 @dataclass(frozen=True)
 class Projection:
-    """From samples to one scaling of them: the axes of its basis, and a weight for each."""
+    """From samples to one scaling of them. Each field has an entry for each view that it uses."""
 
-    axes: Axes
-    weights: Array  # of the leading axes
+    axes: tuple[Axes, ...]
+    weights: tuple[Array, ...]  # of the leading axes
+    shares: tuple[float, ...]  # of a sample's squared length
 
     @classmethod
-    def of(cls, scaling: Scaling, axes: Axes, k: int) -> "Projection":
-        return cls(axes, axes.spread[: scaling.per_cluster * k or None] ** -scaling.whiten)
+    def of(
+        cls, scaling: Scaling, axes: Sequence[Axes], shares: Sequence[float], n_axes: int | None
+    ) -> "Projection":
+        weights = (each.spread[:n_axes] ** -scaling.whiten for each in axes)
+        return cls((*axes,), (*weights,), (*shares,))
 
-    def apply(self, coordinates: Array) -> Array:
-        return coordinates[:, : len(self.weights)] * self.weights.astype(coordinates.dtype)
+    def apply(self, coordinates: Sequence[Array]) -> Array:
+        pairs = zip(coordinates, self.weights, strict=True)
+        parts = [X[:, : len(weights)] * weights.astype(X.dtype) for X, weights in pairs]
+        if len(parts) == 1:
+            return parts[0]
+        shares = zip(parts, self.shares, strict=True)
+        return np.hstack([unit_rows(X, X.dtype) * float(share) ** 0.5 for X, share in shares])
 
 
 @dataclass(frozen=True)
@@ -66,5 +77,6 @@ class ProjectingAssigner(Assigner):
     assigner: Assigner
 
     def nearest(self, X: Matrix) -> tuple[Array, Array]:
-        coordinates = self.projection.axes.coordinates(X, np.float64)
+        pairs = zip(self.projection.axes, matrices_of(X), strict=True)
+        coordinates = [axes.coordinates(view, np.float64) for axes, view in pairs]
         return self.assigner.nearest(self.projection.apply(coordinates))

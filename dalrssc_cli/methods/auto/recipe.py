@@ -66,9 +66,9 @@ GRAPHS_FOR_COMMUNITIES = tuple(
 SOLVER = LRSSCMethod(max_iter=5, assignment="neighbors")
 EIGENVECTOR_TOL = 2e-3
 EXTRA_EIGENVECTORS = (0, 2, 4)
-EXTRA_CLUSTERS, FINE_WEIGHT = 4, 0.5  # of a member's second, finer cut
-CUT_POWER = 2  # a member's weight falls with this power of its normalised cut
-MIN_UNEVENNESS = 1.1  # by which the entropy of the sizes must fall, for average linkage to count
+EXTRA_CLUSTERS = 4  # of a member's second, finer cut
+# The views are weighed in these. Centring alone would put two classes on one line.
+SCALINGS_FOR_VIEWS = SCALINGS[0], SCALINGS[4]
 MAX_FOR_FULL_SOLVER = 1500
 CANDIDATES_IF_HUGE = 16  # above 20,000 samples, neighbours lie so close that these suffice
 MAX_COMPONENTS = 300  # with the local solver
