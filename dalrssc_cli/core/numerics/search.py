@@ -25,6 +25,7 @@ class Search:
 
     kind: str = "auto"
     recalls: list[float] = field(default_factory=list)
+    min_recall: float = MIN_RECALL
 
     def is_approximate(self, size: int) -> bool:
         return self.kind == "approximate" or (self.kind == "auto" and size > MAX_EXACT)
@@ -75,7 +76,7 @@ class Index:
         recalls = (
             np.bincount(ranks, minlength=1).cumsum() / len(ranks) if len(ranks) else np.ones(1)
         )
-        n_probes = int(recalls.searchsorted(MIN_RECALL + _MARGIN)) + 1
+        n_probes = int(recalls.searchsorted(self._search.min_recall + _MARGIN)) + 1
         is_quick = cells.sizes[order[:, :n_probes]].sum(axis=1).mean() <= _MAX_SHARE * size
         if not is_quick or cells.sizes.min() < self._count:
             self._search.recalls.append(1.0)

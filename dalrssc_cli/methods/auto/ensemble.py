@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -45,7 +46,8 @@ class Ensemble:
     ) -> None:
         self.first_failure = ""
         self._solved: dict[_Input, Edges] = {}
-        self._solver, self._search, self._seed = solver, samples.search, seed
+        self._solver, self._seed = solver, seed
+        self._search = replace(samples.search, min_recall=recipe.MIN_RECALL)
         self._max_components, views = max_components, matrices_of(samples.X)
         self._all_views = tuple(range(len(views)))
         self.graphs = recipe.GRAPHS_IF_LARGE if solver.solver == "local" else recipe.GRAPHS

@@ -71,4 +71,5 @@ EXTRA_CLUSTERS = 4  # of a member's second, finer cut
 SCALINGS_FOR_VIEWS = SCALINGS[0], SCALINGS[4]
 MAX_FOR_FULL_SOLVER = 1500
 CANDIDATES_IF_HUGE = 16  # above 20,000 samples, neighbours lie so close that these suffice
+MIN_RECALL = 0.9  # of a member's approximate search; the other members make up for its misses
 MAX_COMPONENTS = 300  # with the local solver
