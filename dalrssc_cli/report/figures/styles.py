@@ -12,7 +12,7 @@ Styles = dict[str, dict[str, Any]]  # for each row, the keywords of `plot`
 
 # Four of Paul Tol's muted colours and a grey extend the palette.
 _COLOURS = (*COLOURS[:6], "#882255", "#999933", "#332288", "#44AA99", "#777777")
-_MARKERS = "os^Dv<>PXph"
+_MARKERS = "os^Dv<>PXpd"
 _FILLS = "full", "none", "left", "top"
 _DASHES = "-", "--", "-.", ":"
 # Rows that usually meet in a figure get different colours.
