@@ -1,9 +1,9 @@
 """Fits of every sample: time, memory and ACC, on MNIST's scattering features and synthetic data.
 
-    python -m benchmarks.large [search] [fit] [million] [stages] [auto[=CHECKOUT]]
+    python -m benchmarks.large [search] [fit] [peer] [million] [stages] [auto] [views] [CHECKOUT]
 
-With no argument it runs all five parts, after computing the features once. CHECKOUT is another
-commit's folder, whose --auto is timed too.
+With no part named it runs all, after computing the features once. CHECKOUT is a folder with another
+commit's code, whose commands are timed too. Nothing is timed before it has been compiled.
 """
 
 import sys
@@ -18,14 +18,16 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from pynndescent import NNDescent
 from sklearn.base import clone
-from sklearn.cluster import SpectralClustering
+from sklearn.cluster import spectral_clustering
 from sklearn.preprocessing import normalize
 
 from benchmarks.measuring import print_machine, run_dalrssc, seconds, subspaces, timed
-from dalrssc_cli import LRSSC, EnSC, Whitening
+from dalrssc_cli import LRSSC, AutoLRSSC, EnSC, Whitening
+from dalrssc_cli.core.numerics.neighbors import as_columns
 from dalrssc_cli.core.numerics.parallel import showing
-from dalrssc_cli.core.numerics.search import Search
+from dalrssc_cli.core.numerics.search import MAX_EXACT, Search
 from dalrssc_cli.datasets.feature_cache import features_of
 from dalrssc_cli.datasets.named import load_named
 from dalrssc_cli.experiment.metrics import accuracy
@@ -35,6 +37,7 @@ from dalrssc_cli.steps.preparation import Preparation
 
 ROW = load_protocol("best").methods("mnist-full")["h"]
 MODEL = LRSSC(10, **{key: ROW[key] for key in KEYS})
+CHECKOUTS = [text for text in sys.argv[1:] if Path(text, "dalrssc_cli").is_dir()]
 
 
 @cache
@@ -47,21 +50,40 @@ def mnist(power: float = 0.5) -> tuple[Any, Any]:
     return normalize(whitening.transform(X)), data.classes
 
 
-def command(
-    name: str, data: tuple[Any, Any], *options: object, checkout: str | None = None
-) -> float:
+def command(name: str, data: tuple[Any, Any], *options: object) -> None:
+    """`cluster` on a file, here and in each other checkout."""
     with TemporaryDirectory() as folder:
-        X, y = Path(folder, "X.npy"), Path(folder, "y.npy")
-        np.save(X, data[0])
-        np.save(y, data[1])
+        X, y, first = Path(folder, "X.npy"), Path(folder, "y.npy"), 0.0
         arguments = "cluster", X, "--labels", y, "-k", 10, *options
-        wall, peak, notes = run_dalrssc(*arguments, checkout=checkout)
-    print(f"{name}: {wall:.1f} s, {peak:.2f} GiB. {notes.splitlines()[-1]}", flush=True)
-    return wall
+        for size, checkouts in ((MAX_EXACT + 1, ["."]), (None, [".", *CHECKOUTS])):
+            np.save(X, data[0][:size])
+            np.save(y, data[1][:size])
+            runs = [run_dalrssc(*arguments, checkout=each) for each in checkouts]
+    for checkout, (wall, peak, notes) in zip(checkouts, runs, strict=True):
+        first, score = first or wall, notes.splitlines()[-1]
+        print(f"{name} in {checkout}: {wall:.1f} s, {wall / first:.1f}×, {peak:.2f} GiB. {score}")
+
+
+def compare(data: tuple[Any, Any], **rivals: Callable[[Any], Any]) -> None:
+    """Each rival gives the labels of X."""
+    (X, y), first = data, 0.0
+    for name, rival in rivals.items():
+        rival(X[: MAX_EXACT + 1])
+        wall, labels = timed(rival, X)
+        first, score = first or wall, 100 * accuracy(y, labels)
+        print(f"{len(X):,}, {name}: {wall:.1f} s, {wall / first:.1f}×; ACC {score:.1f}", flush=True)
+
+
+def pynndescent_and_pyamg(X: Any) -> Any:
+    """The quickest way without dalrssc: an approximate graph of ten neighbours, and multigrid."""
+    rows = NNDescent(normalize(X), n_neighbors=11, n_jobs=-1).neighbor_graph[0][:, 1:]
+    A = as_columns(rows, np.ones(rows.shape))
+    return spectral_clustering((A + A.T) / 2, n_clusters=10, eigen_solver="amg", random_state=0)
 
 
 def search() -> None:
     X, count = mnist()[0], MODEL.n_candidates - 1
+    Search("approximate").others(X[:3000], count)
     (slow, exact), (quick, found) = (
         timed(Search(kind).others, X, count) for kind in ("exact", "auto")
     )
@@ -70,28 +92,19 @@ def search() -> None:
 
 
 def fit() -> None:
-    """ARPACK, scikit-learn's default, factorises the Laplacian and is far slower than LOBPCG."""
-    warnings.simplefilter("ignore")
-    (X, y), first = mnist(), 0.0
-    rival: dict[str, Any] = {
-        "affinity": "nearest_neighbors",
-        "eigen_solver": "lobpcg",
-        "n_jobs": -1,
-    }
-    for name, model in {
-        "LRSSC": MODEL,
-        "LRSSC, exact search": clone(MODEL).set_params(search="exact"),
-        "SpectralClustering": SpectralClustering(10, random_state=0, **rival),
-        "EnSC": EnSC(10),
-    }.items():
-        wall = seconds(model.fit, X)
-        first, score = first or wall, 100 * accuracy(y, model.labels_)
-        print(f"{name}: {wall:.1f} s, {wall / first:.1f}× the first; ACC {score:.1f}", flush=True)
+    exact = clone(MODEL).set_params(search="exact")
+    compare(mnist(), LRSSC=MODEL.fit_predict, exact=exact.fit_predict, EnSC=EnSC(10).fit_predict)
+
+
+def peer() -> None:
+    compare(mnist(), LRSSC=MODEL.fit_predict, peer=pynndescent_and_pyamg)
+    for size in (10**5, 10**6):
+        ours = LRSSC(10, solver="local")
+        compare(subspaces(size), LRSSC=ours.fit_predict, peer=pynndescent_and_pyamg)
 
 
 def million() -> None:
-    few, many = (command(f"{n:,} × 100", subspaces(n), "--solver=local") for n in (10**5, 10**6))
-    print(f"Ten times the samples take {many / few:.1f} times as long.")
+    command("1,000,000 × 100", subspaces(10**6), "--solver=local")
 
 
 def stages() -> None:
@@ -111,15 +124,22 @@ def stages() -> None:
 
 
 def auto() -> None:
-    now = command("--auto, 70,000 × 300", mnist(0), "--auto")
-    for checkout in (text.partition("=")[2] for text in sys.argv if text.startswith("auto=")):
-        before = command("The other commit", mnist(0), "--auto", checkout=checkout)
-        print(f"It takes {before / now:.1f} times as long.")
+    command("--auto, 70,000 × 300", mnist(0), "--auto")
+
+
+def views() -> None:
+    """Three views of the same ten classes, each with subspaces and noise of its own."""
+    model = AutoLRSSC(10).fit(subspaces(MAX_EXACT + 1)[0])
+    for size in (10**4, 10**5):
+        every, classes = zip(*(subspaces(size, view) for view in range(3)), strict=True)
+        one, three = seconds(model.fit, every[0]), seconds(model.fit, [*every])
+        score = 100 * accuracy(classes[0], model.labels_)
+        print(f"{size:,}: {three:.1f} s for three views, {three / one:.1f}× one; ACC {score:.1f}")
 
 
 if __name__ == "__main__":
     print_machine()
-    asked = [text.partition("=")[0] for text in sys.argv[1:]]
-    for part in (search, fit, million, stages, auto):
-        if part.__name__ in asked or not asked:
-            part()
+    warnings.simplefilter("ignore")
+    parts = search, fit, peer, million, stages, auto, views
+    for part in [each for each in parts if each.__name__ in sys.argv] or parts:
+        part()

@@ -27,13 +27,15 @@ def seconds(work: Callable[..., Any], *arguments: Any) -> float:
     return timed(work, *arguments)[0]
 
 
-def subspaces(size: int) -> tuple[Any, Any]:
-    """Ten 10-dimensional subspaces of R¹⁰⁰ in single precision, with 5 % noise; and the classes."""
+def subspaces(size: int, view: int = 0) -> tuple[Any, Any]:
+    """Ten 10-dimensional subspaces of R¹⁰⁰ in single precision, with 5 % noise; and the classes.
+
+    Every view has the same classes.
+    """
     generator = np.random.default_rng(0)
-    y, bases = (
-        generator.integers(10, size=size),
-        np.linalg.qr(generator.normal(size=(10, 100, 10))).Q,
-    )
+    y = generator.integers(10, size=size)
+    generator = np.random.default_rng(view) if view else generator
+    bases = np.linalg.qr(generator.normal(size=(10, 100, 10))).Q
     X = 0.005 * generator.standard_normal((size, 100), np.float32)
     for label, basis in enumerate(bases):
         X[y == label] += unit_rows(generator.normal(size=((y == label).sum(), 10))) @ basis.T

@@ -14,7 +14,8 @@ from dalrssc_cli.core.numerics.parallel import blocks, map_blocks, progress
 
 _SAMPLES_A_LINE, _ROUNDS = 30, 6  # of the k-means that places the lines
 _MAX_LINE_ENTRIES = 2**25
-_QUERIES_A_CELL, _STRIP_ENTRIES = 32, 2**19  # in a task; and of a product, to stay in the cache
+_QUERIES_A_CELL = 16  # in a task, which must be short enough for Ctrl-C to wait for
+_STRIP_ENTRIES = 2**19  # of a product, to stay in the cache
 
 
 class Cells:
