@@ -1,6 +1,5 @@
 """A method in two parts: a costly solve, which several fits can share, and labels from it."""
 
-import time
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -8,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.compiled.clock import clock
 from dalrssc_cli.core.diagnostics import EmptyGraphWarning, warn
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.solution import Solution
@@ -28,9 +28,9 @@ class SolvingMethod(Method, is_base=True):
         """It must leave the solution as it is."""
 
     def fit(self, samples: Samples, k: int, seed: int) -> Clustering:
-        start = time.perf_counter()
+        start = clock()
         solution = self.represent(samples, k)
-        shared_seconds = max(solution.seconds - (time.perf_counter() - start), 0)
+        shared_seconds = max(solution.seconds - (clock() - start), 0)
         found = self.cluster(samples, solution, k, seed)
         return replace(
             found, solution=solution, iterations=solution.iterations, shared_seconds=shared_seconds
@@ -40,9 +40,9 @@ class SolvingMethod(Method, is_base=True):
         """`solve`, which fits that differ only after the solver share."""
 
         def timed() -> Solution:
-            start = time.perf_counter()
+            start = clock()
             solution = self.solve(samples, k)
-            seconds = time.perf_counter() - start
+            seconds = clock() - start
             self._check(solution, len(samples))
             return replace(solution, seconds=seconds)
 

@@ -5,11 +5,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba.core.compiler_lock import global_compiler_lock
 from scipy import sparse
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
@@ -17,7 +19,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 import dalrssc_cli
 from dalrssc_cli import Exponential, Lp, PublishedLp
-from dalrssc_cli.core.compiled import chebyshev, lloyd
+from dalrssc_cli.core.compiled import chebyshev, clock, lloyd
 from dalrssc_cli.core.compiled.selection import BestSoFar
 from dalrssc_cli.core.graphs.kmeans import quick_kmeans
 from dalrssc_cli.core.numerics.arrays import unit_rows
@@ -130,6 +132,15 @@ def test_a_first_use_says_that_it_is_compiling_and_a_second_does_not(tmp_path):
     first, second = (run(LOOK_UP, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert (first.stderr.count("Compiling"), second.stderr) == (1, "")
     assert first.stdout == second.stdout == "[2.]\n"
+
+
+def test_a_fits_clock_stands_still_while_code_is_compiled(monkeypatch):
+    times = iter([1, 2, 5, 10])  # a pause from 1 to 5, with another within it
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: next(times)))
+    monkeypatch.setattr(clock, "_paused", [0.0])
+    with global_compiler_lock, global_compiler_lock:
+        pass
+    assert clock.clock() == 6
 
 
 def test_it_works_where_no_cache_can_be_written(tmp_path):

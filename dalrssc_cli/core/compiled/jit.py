@@ -8,6 +8,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from dalrssc_cli.core.compiled import clock
+
 _OPTIONS: dict[str, Any] = {
     "nogil": True,  # the threads are those of `parallel.py`
     "error_model": "numpy",  # a check for division by zero would keep loops from vectorising
@@ -42,5 +44,16 @@ class _Announcer(event.Listener):
         pass
 
 
+class _ClockStopper(event.Listener):
+    """numba holds a lock while it compiles, and while it reads its cache."""
+
+    def on_start(self, started: Any) -> None:
+        clock.pause()
+
+    def on_end(self, ended: Any) -> None:
+        clock.resume()
+
+
 _announcer = _Announcer()
+event.register("numba:compiler_lock", _ClockStopper())
 event.register("numba:compile", _announcer)
