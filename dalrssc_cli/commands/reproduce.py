@@ -15,7 +15,8 @@ _EXTRA_METRICS = {"outliers": "auc", "estimate_k": "k-error"}
 @options.command("Run the experiment behind Table I, or another benchmark.")
 @options.datasets(
     "mnist, orl, coil20, all (those three), digits, yaleb, umist, hopkins155, yaleb-subsets, "
-    "subspaces or a labelled file. Repeat it for several.  [default: all]"
+    "subspaces, a set with several views (3sources, bbc, bbcsport, ngs, msrc, handwritten, "
+    "100leaves, prokaryotic) or a labelled file. Repeat it for several.  [default: all]"
 )
 @options.collections
 @click.option("--whole", is_flag=True, help="Fit every sample, and repeat with other seeds.")
@@ -84,6 +85,7 @@ def reproduce(
       dalrssc reproduce --dataset subspaces --method omp --sweep per_subspace=50,500,5000
     """
     from dalrssc_cli.datasets.loading import ReadOptions, load_labelled
+    from dalrssc_cli.datasets.named import NAMED
     from dalrssc_cli.experiment.estimators.naming import load_estimators
     from dalrssc_cli.experiment.plan import Plan
     from dalrssc_cli.experiment.problems import problems_of
@@ -108,16 +110,16 @@ def reproduce(
 
     plans = []
     for data in load_labelled(names, collections, data_dir, ReadOptions(**reading), rows_on):
-        problems = problems_of(data, whole, chosen.entry(data.name).tuning_problems)
+        entry = chosen.entry(data.name)
+        is_users_file = data.name in NAMED and not data.files_sha256  # such as their own msrc.mat
+        is_whole = whole or (entry.whole and not is_users_file)
+        problems = problems_of(data, is_whole, entry.tuning_problems)
         plans.append(
             Plan(
                 chosen.name,
                 problems,
                 selection_on(data.name),
-                partitions
-                or chosen.entry(data.name).partitions
-                or chosen.partitions
-                or problems.usual_count,
+                partitions or entry.partitions or chosen.partitions or problems.usual_count,
                 seed,
                 precision,
                 (chosen.shipped,),

@@ -52,6 +52,7 @@ class Entry:
     tuning_problems: frozenset[str] = frozenset()  # of a collection, which runs then leave out
     partitions: int | None = None  # in place of the protocol's
     tuning: TuningRules | None = None
+    whole: bool = False  # it is run as with --whole
 
 
 def checked_count(value: Any, name: str, maximum: int = MAX_PARTITIONS) -> Any:

@@ -33,7 +33,7 @@ _TOP_KEYS = (
     "methods",
     "datasets",
 )
-_ENTRY_KEYS = ("methods", "tuning_problems", "partitions", "tuning", "second_fold")
+_ENTRY_KEYS = ("methods", "tuning_problems", "partitions", "tuning", "second_fold", "whole")
 
 _Layer = tuple[str, dict[str, Any]]  # where it stands in the file, and its keys
 
@@ -73,7 +73,9 @@ def resolve(document: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, 
         partitions = checked_count(table.get("partitions"), f"{where}.partitions")
         rules = _table(table.get("tuning", {}), f"{where}.tuning")
         tuning = TuningRules.checked(rules, f"{where}.tuning") if rules else None
-        entries[dataset] = Entry(rows, chosen_on, problems, partitions, tuning)
+        if not isinstance(whole := table.get("whole", False), bool):
+            raise UserError(f"{where}.whole must be true or false, not {whole!r}.")
+        entries[dataset] = Entry(rows, chosen_on, problems, partitions, tuning, whole)
     return entries
 
 

@@ -24,6 +24,7 @@ def as_table(entry: Entry) -> dict[str, Any]:
             rest[name]["cases"] = [_case(case, fold) for case in row.cases]
     others = {
         "partitions": entry.partitions,
+        "whole": entry.whole,
         "tuning_problems": sorted(entry.tuning_problems),
         "second_fold": fold,
         "tuning": entry.tuning and {k: v for k, v in asdict(entry.tuning).items() if v},

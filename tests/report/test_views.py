@@ -61,3 +61,10 @@ def test_whole_data_sets_are_shuffled():
     rows = replace(partition, holds_out=False).rows(classes, Split())[0]
     assert sorted(rows) == [*range(210)]
     assert (np.diff(classes[rows]) == 0).mean() < 0.25
+
+
+def test_field_clusters_a_named_set_whole_and_a_users_file_of_its_name_as_before(real_data, cli):
+    common = "reproduce", "--protocol=field", "--method=lsr", "--partitions=1", "--jobs=1"
+    assert "every sample" in cli(*common, "--dataset=msrc").stdout
+    np.savez("msrc.npz", X=np.random.default_rng(0).random((40, 5)), y=np.arange(40) % 2)
+    assert "every sample" not in cli(*common, "--dataset=msrc.npz").stdout
