@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dalrssc_cli.core.diagnostics import ClusteringWarning
+    from dalrssc_cli.datasets.subspaces import make_subspaces
     from dalrssc_cli.features.images import HOG, Scattering
     from dalrssc_cli.features.pretrained import Pretrained
     from dalrssc_cli.features.whitening import Whitening
@@ -55,6 +56,7 @@ __all__ = [
     "SubspaceImputer",
     "SubspaceOutliers",
     "Whitening",
+    "make_subspaces",
 ]
 
 # Imported on first use, so that `dalrssc --help` does not wait for the numerics.
@@ -75,6 +77,7 @@ _MODULES = {
     "MultiViewGMC": "methods.multiview.mv_gmc",
     "SubspaceImputer": "steps.imperfect.imputer",
     "SubspaceOutliers": "steps.imperfect.outliers",
+    "make_subspaces": "datasets.subspaces",
     "Pretrained": "features.pretrained",
     "ClusteringWarning": "core.diagnostics",
     "Exponential": "methods.lrssc.penalties",

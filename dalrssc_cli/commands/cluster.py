@@ -115,7 +115,7 @@ def cluster(
     settings_on = cache(
         partial(settings_from, given, params, protocol, "auto" if auto else method, like)
     )
-    reading = ReadOptions(**rest, as_kernels=given.get("kernel") == "precomputed")
+    reading = ReadOptions(**rest)
     if reading.views and is_named(file):
         raise UserError(f"--view goes with a file, and {file} names a data set. Leave it out.")
     dataset = load(file, data_dir, reading, lambda name: {"": settings_on(name)})

@@ -36,6 +36,6 @@ def fetch(datasets: tuple[str, ...], data_dir: Path | None) -> None:
         )
     for name in names:
         if not SOURCES[name].files:
-            note(f"{name} comes with scikit-learn and needs no download.")
+            note(f"{name} needs no download.")
         for path in download.fetch_all(SOURCES[name].files, data_dir, SOURCES[name].title):
             click.echo(path)

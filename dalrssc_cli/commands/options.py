@@ -174,6 +174,11 @@ imperfect = together(
         metavar="SHARE",
         help="Set the strangest samples aside.",
     ),
+    click.option(
+        "--kernel",
+        type=click.Choice(["gaussian", "precomputed"]),
+        help="Give every row a Gaussian kernel, or take each view as an N × N kernel.",
+    ),
     click.option("--estimate-k", is_flag=True, help="Do not tell the fits the number of classes."),
 )
 workers = together(
@@ -197,8 +202,9 @@ reading = together(
         "--view",
         "views",
         multiple=True,
-        metavar="NAME",
-        help="Repeat it to join several arrays, each scaled to count equally.",
+        metavar="NAME|FILE",
+        help="An array, cell or group of the file, or a further file with the same samples. Repeat "
+        "it for several views.",
     ),
     _reading(
         "--samples-in",
@@ -239,7 +245,7 @@ def protocol(help_text: str, default: str | None = "published") -> Callable[[Any
 
 def take_imperfect(given: dict[str, Any]) -> dict[str, Any]:
     """Takes those options out of `given`, and returns the ones that were set."""
-    values = {key: given.pop(key) for key in ("fill_missing", "outliers", "estimate_k")}
+    values = {key: given.pop(key) for key in ("fill_missing", "outliers", "kernel", "estimate_k")}
     return {key: value for key, value in values.items() if value}
 
 

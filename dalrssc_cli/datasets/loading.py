@@ -11,7 +11,14 @@ from dalrssc_cli.datasets.collection import Collection
 from dalrssc_cli.datasets.dataset import Dataset
 from dalrssc_cli.datasets.download import find
 from dalrssc_cli.datasets.folder_collection import files_under, read_collection
-from dalrssc_cli.datasets.named import NAMED, NamedDataset, expand_names, is_named, load_named
+from dalrssc_cli.datasets.named import (
+    NAMED,
+    WITH_VIEWS,
+    NamedDataset,
+    expand_names,
+    is_named,
+    load_named,
+)
 from dalrssc_cli.datasets.named_collections import COLLECTIONS, NamedCollection, load_collection
 from dalrssc_cli.datasets.readers.arrays.genomics import cell_ranger_files
 from dalrssc_cli.datasets.readers.dispatch import labels_file, read_file
@@ -58,7 +65,8 @@ def load(
     count = 0 if dataset.labels is None else len(set(dataset.labelled().classes))
     classes = f", in {count} {'classes' if count > 1 else 'class'}" if count else ""
     size, width = dataset.X.shape[0], dataset.n_features
-    note(f"Read {path}: {size} {f'samples × {width} features' if width else 'images'}{classes}.")
+    what = f"samples × {width} features" if width else "images"
+    note(f"Read {path}: {size} {'samples, as kernels' if dataset.are_kernels else what}{classes}.")
     for remark in dataset.notes:
         note(f"  {remark}")
     return dataset
@@ -75,6 +83,7 @@ def _as_needed(options: ReadOptions, methods: MethodsOn | None, name: str) -> Re
     return replace(
         options,
         as_photos=all(each.network for each in planned),
+        as_kernels=all(each.kernel == "precomputed" for each in planned),
         fill_missing=all(each.fill_missing and each.features == "raw" for each in planned),
     )
 
@@ -128,4 +137,6 @@ def load_labelled(
 
 def _name_of_folder(path: Path) -> str:
     name = printable(path.resolve().name).lstrip(".") or "data"
-    return f"{name}-folder" if name.lower() in NAMED | COLLECTIONS else name
+    # Users have runs on folders with the names of the sets with views, which must still resume.
+    is_taken = name.lower() in (NAMED.keys() - WITH_VIEWS) | COLLECTIONS.keys()
+    return f"{name}-folder" if is_taken else name

@@ -194,6 +194,7 @@ NAMED = {
         "20471598a8c819fb35e94f102cda4300a3b4f2cd185d3cbe0ea06e0349a7ed7c",
     ),
 }
+WITH_VIEWS = {name for name, s in NAMED.items() if any("views/" in f.path for f in s.files)}
 PAPER_DATASETS = tuple(name for name, source in NAMED.items() if source.in_paper)
 
 

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.clustering import Clustering
+from dalrssc_cli.core.compiled.clock import clock
 from dalrssc_cli.core.diagnostics import ClusteringWarning, EmptyGraphWarning
 from dalrssc_cli.core.graphs.affinity import symmetrized
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
@@ -24,6 +24,7 @@ from dalrssc_cli.experiment.problems import Problem
 from dalrssc_cli.experiment.store.provenance import environment
 from dalrssc_cli.experiment.store.score import Score
 from dalrssc_cli.experiment.sweeps.damage import Damage, Part
+from dalrssc_cli.methods import registry
 from dalrssc_cli.methods.fitting import fit, prepare
 from dalrssc_cli.methods.settings import Rows, Settings
 from dalrssc_cli.steps.pipeline import Model, Pipeline
@@ -32,8 +33,6 @@ from dalrssc_cli.steps.preparation import Preparation
 # Thread limits and warning filters belong to the process, so its tasks take turns.
 _ONE_AT_A_TIME = threading.Lock()
 RAW = Preparation().feature_key
-# Their solvers give a graph in the place of C, so the metrics of C do not apply.
-_WITHOUT_C = ("tsc", "coreg", "mv-gmc")
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,8 @@ class JobMaker:
             self._last = dataset, is_damaged, workload
         partitions = tuple(problem.partition for problem in problems)
         rows = {
-            m: row.for_problem(first.group, first.unit or first.name) for m, row in rows.items()
+            name: first.dataset.adapted(row.for_problem(first.group, first.unit or first.name))
+            for name, row in rows.items()
         }
         return self._last[2], Task(
             partitions, rows, self._precision, first.name, first.group, first.unit, first.damage
@@ -181,10 +181,10 @@ def _scored(
     outside: Matrix | None,
     truth: list[Array],
 ) -> tuple[Clustering, list[Score]]:
-    start = time.perf_counter()
+    start = clock()
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = fit(prepared, task.rows[name], partition.kmeans_seed)
-        has_c = task.rows[name].method.name not in _WITHOUT_C
+        has_c = task.rows[name].method.name not in registry.WITHOUT_C
         results, notes = {"in": found if has_c else replace(found, solution=None)}, found.notes
         if outside is not None:
             model = found.assigner
@@ -200,7 +200,7 @@ def _scored(
         "iterations": found.iterations,
         "converged": found.solution is None or found.solution.converged,
         # A row's time includes its solve, even where an earlier row has done it.
-        "seconds": round(time.perf_counter() - start + found.shared_seconds, 3),
+        "seconds": round(clock() - start + found.shared_seconds, 3),
         "acted": ";".join(f"{note.rule}={note.count}" for note in notes),
         "collapsed": any(warning.category is EmptyGraphWarning for warning in caught),
     }

@@ -8,6 +8,7 @@ import pytest
 from scipy.io import savemat
 from sklearn.datasets import make_circles
 
+from dalrssc_cli.experiment.store.run_file import read_run
 from tests.datasets.readers.test_evidence import cell
 from tests.datasets.readers.test_view_files import write
 from tests.datasets.readers.test_views import KERNELS, LACKS, A, B, Y
@@ -90,3 +91,31 @@ def test_a_named_set_numbers_its_views(real_data, cli, refusal):
 
 def test_the_fields_kernels(beside_data, cli):
     assert accuracy(cli("cluster", beside_data("inputs/kernels.mat"), "-k8", "--auto")) >= 80
+
+
+def test_experiments_take_kernels_as_their_features(cli):
+    labels = np.where(LACKS, -1, Y)  # partitions leave those samples out
+    np.savez("stack.npz", KH=KERNELS[[0, 0]].T, y=labels)
+    np.savez("views.npz", view1=A, view2=A, y=labels)
+    np.savez("kernel.npz", S=KERNELS[0], y=labels)
+    np.savez("view.npz", X=A, y=labels)
+    common = "--method=lsr", "--partitions=2", "--jobs=1"
+
+    def scores(name, *more):
+        cli("reproduce", f"--dataset={name}.npz", *common, *more)
+        return [score.metrics for score in read_run(Path("results/published", name)).scores]
+
+    for kernel, features in ((["stack"], "views"), (["kernel", "--kernel=precomputed"], "view")):
+        for found, expected in zip(scores(*kernel), scores(features), strict=True):
+            assert found == pytest.approx(expected, abs=1e-6)
+        cli("verify", f"--dataset={kernel[0]}.npz", "--results-dir=results", "--jobs=1")
+    cli("tune", "--dataset=stack.npz", *common, "--budget=2", "--output=tuned.toml")
+
+
+@pytest.mark.parametrize("method", ["mlrssc", "coreg", "mv-gmc"])
+def test_a_method_for_several_views_gets_them_apart(cli, method):
+    savemat("d.mat", {"X": cell(A, B), "y": Y})
+    result = cli("cluster", "d.mat", "-k3", "--method", method, "--plot", "p.png")
+    assert len(result.stdout.splitlines()) == 61
+    assert "side by side" not in result.stderr
+    assert Path("p.png").stat().st_size
