@@ -83,8 +83,8 @@ class MLRSSCMethod(DenseMethod):
 
     @classmethod
     def untuned(cls) -> Self:
-        """At unit length, C's entries can all lie below its authors' tolerance from the start."""
-        return cls(tol=1e-4)
+        """At unit length, its authors' weight and tolerance can leave C all but zero."""
+        return cls(penalty_weight=0.1, tol=1e-4)
 
     @property
     def geometry(self) -> str:
