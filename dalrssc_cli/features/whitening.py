@@ -96,7 +96,12 @@ class Whitening(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 def _principal_axes(X: NDArray[Any], maximum: int | None) -> tuple[NDArray[Any], NDArray[Any]]:
     """Directions (D × r) and their singular values relative to the first, by the smaller Gram."""
     wide = X.shape[0] < X.shape[1]
-    values, vectors = eigh(X @ X.T if wide else X.T @ X, driver="evd")
-    leading = np.flatnonzero(values > 1e-10 * values[-1])[::-1][:maximum]
-    sigma, directions = np.sqrt(values[leading]), vectors[:, leading]
+    sigma, directions = leading_axes(X @ X.T if wide else X.T @ X, maximum)
     return (X.T @ (directions / sigma) if wide else directions), sigma / sigma[0]
+
+
+def leading_axes(gram: NDArray[Any], maximum: int | None) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The roots of its eigenvalues that are more than rounding, falling, and their vectors."""
+    values, vectors = eigh(gram, driver="evd")
+    leading = np.flatnonzero(values > 1e-10 * values[-1])[::-1][:maximum]
+    return np.sqrt(values[leading]), vectors[:, leading]

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from dalrssc_cli.core.graphs.affinity import affinity, strongest
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, spread
-from dalrssc_cli.core.numerics.neighbors import as_columns
+from dalrssc_cli.core.numerics.neighbors import as_columns, largest
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.methods.auto.recipe import Graph
 from dalrssc_cli.methods.lrssc.method import LRSSCMethod
@@ -36,13 +36,11 @@ class Edges:
         penalty: Any = make_penalty(solver).for_many_calls()
         C = replace(solver, penalty=penalty).solve(linked, 0).C
         kinds = {
-            "coefficients": C,
-            "positive": C * (C > 0),
+            "coefficients": _strongest_in_columns(abs(C), widest),
+            "positive": _strongest_in_columns(C * (C > 0), widest),
             "cosines": as_columns(*linked.neighbors(widest)),
         }
-        kept = {name: sparse.csc_array(strongest(M, widest).T) for name, M in kinds.items()}
-        size = places.max() + 1
-        return cls({n: spread(M.astype(C.dtype), rows, size) for n, M in kept.items()}, places)
+        return cls({name: spread(M, rows, places.max() + 1) for name, M in kinds.items()}, places)
 
     @cached_property
     def first(self) -> Array:
@@ -60,6 +58,12 @@ class Edges:
         """The share of samples whose most similar other sample has their label."""
         own, nearest = labels[self.first], strongest(self.kinds["cosines"], 1).tocoo()
         return float(np.sum(own[nearest.row] == own[nearest.col]) / len(own))
+
+
+def _strongest_in_columns(weights: Matrix, count: int) -> Matrix:
+    if sparse.issparse(weights):
+        return strongest(weights, count).T.astype(weights.dtype)
+    return as_columns(*largest(np.ascontiguousarray(weights.T), min(count, len(weights))))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -59,9 +59,8 @@ class Ensemble:
         ]
 
         def decompose(key: tuple[Basis, int]) -> tuple[Axes, Array]:
-            axes = Axes(views[key[1]], key[0], max_components, seed)
-            # Single precision halves the time and the memory, and ranks neighbours as well.
-            return axes, axes.coordinates(views[key[1]], np.float32)
+            axes = Axes(key[0])
+            return axes, axes.fit(views[key[1]], max_components, seed)
 
         bases = dict.fromkeys(scaling.basis for scaling in recipe.SCALINGS)
         keys = [*product(bases, self._all_views)]
@@ -128,6 +127,8 @@ class Ensemble:
         edges = self.edges(recipe.SCALINGS, k)
         best = max(edges, key=lambda scaling: edges[scaling].purity(labels))
         projection, seen = self._projected(self._input(best, k, self._all_views))
+        for axes in projection.axes:
+            axes.complete()
         unit = seen.with_values(seen.unit.astype(np.float32), is_unit=True)
         return ProjectingAssigner(projection, self._solver.fit_assigner(unit, labels))
 
@@ -152,6 +153,7 @@ class Ensemble:
         scaling, n_axes, views = source
         axes, coordinates = zip(*(self._bases[scaling.basis, view] for view in views), strict=True)
         projection = Projection.of(scaling, axes, self.view_weights[[*views]].tolist(), n_axes)
+        # Single precision halves the time and the memory, and ranks neighbours as well.
         return projection, Samples(projection.apply(coordinates), np.float32, self._search)
 
     def _attempt(self, work: Callable[[Any], Any], items: list[Any], label: str) -> dict[Any, Any]:

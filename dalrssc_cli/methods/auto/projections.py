@@ -5,12 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import norm
 from sklearn.utils.extmath import randomized_svd
 
 from dalrssc_cli.core.assignment import Assigner
-from dalrssc_cli.core.numerics.arrays import Array, Matrix, dense, row_blocks, unit_rows
+from dalrssc_cli.core.numerics.arrays import (
+    Array,
+    Matrix,
+    dense,
+    row_blocks,
+    unit_rows,
+    with_constant,
+)
 from dalrssc_cli.core.views import matrices_of
-from dalrssc_cli.features.whitening import Whitening
+from dalrssc_cli.features.whitening import leading_axes
 from dalrssc_cli.methods.auto.recipe import Basis, Scaling
 
 _MAX_LEARNED_FROM = 3000
@@ -18,33 +26,72 @@ _MAX_MADE_DENSE, _SKETCH = 2**25, 500  # entries; and the columns that stand in 
 
 
 class Axes:
-    """The principal axes of X (N × D) on a basis, learned from a seeded sample if N is large."""
+    """The principal axes of some samples on a basis. `spread` is relative to the first's."""
 
-    def __init__(self, X: Matrix, basis: Basis, max_components: int | None, seed: int) -> None:
-        self._basis, self._sketch, self._scale = basis, None, np.ones(1)
+    def __init__(self, basis: Basis) -> None:
+        self._basis, self._sketch = basis, None
+
+    def fit(self, X: Matrix, max_components: int | None, seed: int) -> Array:
+        """The coordinates of X (N × D). If N is large, a seeded sample decides the axes."""
+        some = X
         if X.shape[0] > _MAX_LEARNED_FROM:
-            X = X[np.random.default_rng(seed).permutation(X.shape[0])[:_MAX_LEARNED_FROM]]
+            some = X[np.random.default_rng(seed).permutation(X.shape[0])[:_MAX_LEARNED_FROM]]
+        centred = self._learn_basis(some, seed)
+        is_wide = len(centred) < centred.shape[1]
+        gram = centred @ centred.T if is_wide else centred.T @ centred
+        if not gram.any():  # all samples are alike, and get a coordinate of 0
+            gram = np.diag(np.eye(1, len(gram))[0])
+        sigma, vectors = leading_axes(gram, max_components)
+        self.spread, self._vectors = sigma / sigma[0], vectors / sigma if is_wide else vectors
+        # The axes of wide samples are sums of those, and only new samples need them computed.
+        self._summed_from = some if is_wide else None
+        if is_wide and some is X and centred.any():
+            return unit_rows(gram @ self._vectors, np.float32)
+        return self.coordinates(X, np.float32)
+
+    def complete(self) -> None:
+        """Compute the axes, if that was put off. The fitted samples are then no longer held."""
+        if self._summed_from is not None:
+            self._vectors = self._centred(self._summed_from).T @ self._vectors
+            self._summed_from = None
+
+    def coordinates(self, X: Matrix, dtype: type) -> Array:
+        """N × axes. Only a sample's direction counts from here on."""
+        self.complete()
+        parts = (self._centred(X[rows]) @ self._vectors for rows in row_blocks(X))
+        return np.concatenate([unit_rows(part, dtype) for part in parts])
+
+    def _learn_basis(self, X: Matrix, seed: int) -> Array:
+        """It returns `_centred(X)`."""
         if sparse.issparse(X) and X.shape[0] * X.shape[1] > _MAX_MADE_DENSE:
             self._used = np.unique(X.indices)
             unit = unit_rows(X[:, self._used])
             self._sketch = randomized_svd(unit, _SKETCH, n_iter=2, random_state=seed)[2].T
-        X = self._prepared(X)
-        if basis.standardize:  # the floor keeps a nearly constant feature from being blown up
+        X = self._dense(X)
+        if self._basis.standardize:  # the floor keeps a nearly constant feature from being blown up
             spread = X.std(axis=0)
             self._scale = spread + (1e-3 * spread.mean() or 1)
+        elif self._basis.affine:  # the constant feature is as large as a typical sample
+            self._scale = norm(X.ravel()) / len(X) ** 0.5 or 1
+        if self._basis.center:
+            self._mean = X.mean(axis=0)
+        return self._moved(X)
+
+    def _centred(self, X: Matrix) -> Array:
+        return self._moved(self._dense(X))
+
+    def _dense(self, X: Matrix) -> Array:
+        """A copy in double precision."""
+        X = unit_rows(X) if self._basis.unit else X.astype(np.float64)
+        return dense(X) if self._sketch is None else X[:, self._used] @ self._sketch
+
+    def _moved(self, X: Array) -> Array:
+        """It overwrites X."""
+        if self._basis.center:
+            X -= self._mean
+        if self._basis.standardize or self._basis.affine:
             X /= self._scale
-        options = {"center": basis.center, "affine": basis.affine}
-        self._pca = Whitening(0, n_components=max_components or len(X), **options).fit(X)
-        self.spread = self._pca.spread_
-
-    def coordinates(self, X: Matrix, dtype: type) -> Array:
-        """N × axes. Only a sample's direction counts from here on."""
-        parts = (self._pca.transform(self._prepared(X[rows])) for rows in row_blocks(X))
-        return np.concatenate([unit_rows(part).astype(dtype) for part in parts])
-
-    def _prepared(self, X: Matrix) -> Array:
-        X = unit_rows(X) if self._basis.unit else X
-        return (dense(X) if self._sketch is None else X[:, self._used] @ self._sketch) / self._scale
+        return with_constant(X, 1) if self._basis.affine else X
 
 
 @dataclass(frozen=True)
