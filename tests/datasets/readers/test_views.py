@@ -239,3 +239,27 @@ def test_other_stacks_of_squares_are_no_kernels(variables, options, shape):
 def test_a_kernel_loses_the_columns_of_the_samples_that_are_left_out():
     dataset = read({"K": KERNELS, "y": np.where(LACKS, -1, Y)}).labelled()
     assert_views(dataset, *KERNELS[:, ~LACKS][:, :, ~LACKS])
+
+
+@pytest.mark.parametrize("wanted", [None, "rna/labels", "labels"])
+@pytest.mark.parametrize("both_have_labels", [False, True])
+def test_labels_follow_the_ids_of_their_own_group(wanted, both_have_labels):
+    order, ids = RANDOM.permutation(60), np.array([f"cell{i}" for i in range(60)], "S")
+    with h5py.File("d.h5", "w") as file:
+        file.update({"rna/X": A, "rna/ids": ids, "rna/labels": Y})
+        file.update({"prot/X": B[order], "prot/ids": ids[order]})
+        file.update({"prot/labels": Y[order]} if both_have_labels else {})
+    dataset = load("d.h5", None, ReadOptions(labels=wanted))
+    assert_views(dataset, B[order], A[order])
+    np.testing.assert_array_equal(dataset.classes, Y[order])
+
+
+def test_labels_with_no_ids_cannot_serve_views_in_different_orders():
+    order, ids = RANDOM.permutation(60), np.array([f"cell{i}" for i in range(60)], "S")
+    with h5py.File("d.h5", "w") as file:
+        file.update({"rna/X": A, "rna/ids": ids, "prot/X": B[order], "prot/ids": ids[order]})
+        file["labels"] = Y
+    np.save("y.npy", Y)
+    for wanted in ("labels", "y.npy"):
+        with pytest.raises(UserError, match="do not say which they follow"):
+            load("d.h5", None, ReadOptions(labels=wanted))

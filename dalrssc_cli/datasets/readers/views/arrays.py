@@ -16,7 +16,7 @@ from dalrssc_cli.datasets.readers.arrays.variables import (
 from dalrssc_cli.datasets.readers.choosing import roles
 from dalrssc_cli.datasets.readers.choosing.reading import read_variables
 from dalrssc_cli.datasets.readers.labels import Labels
-from dalrssc_cli.datasets.readers.options import ReadOptions, listing
+from dalrssc_cli.datasets.readers.options import NO_LABELS, ReadOptions, listing
 from dalrssc_cli.datasets.readers.views.finding import Group, counterparts, find_views, members
 from dalrssc_cli.datasets.readers.views.joining import join_views
 from dalrssc_cli.datasets.readers.views.kernels import has_kernel_name, is_symmetric, stacking_axis
@@ -64,11 +64,16 @@ def _read_views(
     marks = {key for key in vectors if MASK_NAME.fullmatch(base_name(key))}
     views, used = {}, set(keys)
     for key, own in zip(keys, owned, strict=True):
-        hidden = (set().union(*owned) - own | marks) - {options.labels}
+        hidden = set().union(*owned) - own | marks - {options.labels}
+        reading = replace(options, variable=key)
+        # Another view's labels are in its order, and only tell this one how many samples there are.
+        named = {k for k in vectors if options.labels in (k, k.rpartition("/")[2])}
+        if theirs := [k for k in hidden if k in named or roles.has_label_name(k)]:
+            counts = options.sample_counts or tuple(len(vectors[k]) for k in theirs)
+            wanted = NO_LABELS if named and named <= hidden else options.labels
+            reading = replace(reading, labels=wanted, sample_counts=counts)
         seen = {other: array for other, array in variables.items() if other not in hidden}
-        views[key], unused = read_variables(
-            name, replace(layout, variables=seen), replace(options, variable=key), labels
-        )
+        views[key], unused = read_variables(name, replace(layout, variables=seen), reading, labels)
         used |= set(seen) - set(unused)
     dataset = join_views(views, are_files=False, trusts_first=options.labels is not None)
     notes = [*_notes_on(views), *dataset.notes]

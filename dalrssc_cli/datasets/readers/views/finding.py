@@ -76,10 +76,17 @@ def find_views(variables: Variables, options: ReadOptions, counts: list[int]) ->
 
 
 def counterparts(keys: tuple[str, ...], others: Variables) -> list[set[str]]:
-    """For each view, what comes once for each and is its own: `ids{2}` or `y2` goes with `X2`."""
+    """For each view, what is its own: all else in its group, and what comes once for each view.
+
+    So `rna/labels` goes with `rna/X`, and `ids{2}` or `y2` with `X2`.
+    """
     words = [re.findall(r"[^\W\d_]+|\d+", key) for key in keys]
     tags = [[word for word in own if not all(word in each for each in words)] for own in words]
-    owned: list[set[str]] = [set() for _ in keys]
+    groups = [*map(folder, keys)]
+    owned = [
+        {key for key in others if group and folder(key) == group and groups.count(group) == 1}
+        for group in groups
+    ]
     if any(len(tag) != 1 for tag in tags):
         return owned
     edge = r"\d" if tags[0][0].isdecimal() else r"[^\W\d_]"

@@ -169,6 +169,12 @@ def _merged_labels(parts: list[_Part], trusts_first: bool) -> tuple[Any, list[st
                     f"No labels are used, since those of {first.source} and {part.source} differ. "
                     "Name the right ones with --labels."
                 ]
+            if np.array_equal(np.asarray(first.data.labels), np.asarray(part.data.labels)):
+                raise UserError(
+                    f"{first.source} and {part.source} have their samples in different orders, and "
+                    "the labels do not say which they follow. Give the labels with the samples' "
+                    "IDs, in a file of two columns."
+                )
             count = counted(int((ours != new)[both].sum()), "sample")
             return labels, [
                 f"The labels are those of {first.source}. {part.source} differs in {count}."
