@@ -80,6 +80,18 @@ def test_a_member_that_fails_is_left_out_and_counted(monkeypatch):
     assert (model.n_members_, model.n_failed_, ari(y, model.labels_)) == (40, 16, 1)
 
 
+def test_average_linkage_leaves_ten_even_classes_alone():
+    X, y = load_digits(return_X_y=True)
+    model = AutoLRSSC(10).fit(X)
+    assert (accuracy(y, model.labels_) > 0.9, model.notes_) == (True, [])
+
+
+def test_a_small_second_class_is_found():
+    X, y = subspaces(k=2, each=190, dim=4, features=30, noise=0.1)
+    rows = np.concatenate([np.flatnonzero(y == 0), np.flatnonzero(y == 1)[:10]])
+    assert ari(y[rows], AutoLRSSC(2).fit_predict(X[rows])) == 1
+
+
 def test_average_linkage_mends_a_large_cluster_that_was_split_and_says_so():
     X, y = subspaces(each=250, noise=0.1)
     rows = np.concatenate([np.flatnonzero(y == c)[:size] for c, size in enumerate([250, 20, 12])])
@@ -130,6 +142,13 @@ def test_views_are_kept_apart_and_noise_gets_no_weight(monkeypatch, most_for_ful
     found = np.array(re.findall(r"view \d (\S+) \((\d+)%", model.notes_[-1]), float)
     assert (found[:4] > [0.15, 20]).all()
     assert (found[4] < [0.1, 6]).all()
+
+
+def test_views_with_nothing_in_common_count_equally_and_are_warned_of(few_members):
+    generator = np.random.default_rng(4)
+    views = [subspaces(each=30)[0], *(generator.normal(size=(90, width)) for width in (50, 9))]
+    with pytest.warns(ClusteringWarning, match="may follow a view of noise"):
+        assert AutoLRSSC(3).fit(views).notes_[0].count("(33%)") == 3
 
 
 def test_a_view_with_few_distinct_values_or_none_does_no_harm(few_members):

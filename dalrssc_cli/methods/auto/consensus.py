@@ -5,21 +5,24 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
+from scipy.stats import entropy
 from sklearn.metrics.cluster import contingency_matrix
 from sklearn.utils.extmath import randomized_svd
 
 from dalrssc_cli.core.graphs.cut import UNPLACED, one_hot
 from dalrssc_cli.core.graphs.kmeans import quick_kmeans
 from dalrssc_cli.core.numerics.arrays import Array, Matrix, unit_rows
+from dalrssc_cli.methods.auto import recipe
 from dalrssc_cli.methods.auto.members import MemberLabels
 
 _CLEAN_CUT = 0.002  # cuts below this count as equally good
 
 
 def member_weights(kinds: Sequence[Hashable], members: list[MemberLabels]) -> Array:
-    """Inverse to a member's normalised cut. Cuts compare only between graphs of one kind."""
+    """A cleaner cut counts more. Cuts compare only between graphs of one kind."""
     cuts = np.array([member.cut for member in members]) + _CLEAN_CUT
-    return np.array([cuts[[each == kind for each in kinds]].min() for kind in kinds]) / cuts
+    best = np.array([cuts[[each == kind for each in kinds]].min() for kind in kinds])
+    return (best / cuts) ** recipe.CUT_POWER
 
 
 def consensus(
@@ -83,22 +86,23 @@ def _average_linkage(overlaps: Array, sizes: Array, k: int) -> Array:
 
 
 def _is_clearly_better(votes: Matrix, uneven: Array, even: Array) -> bool:
-    """Whether it parts the two most closely linked clusters enough for the samples that it moves.
+    """Whether its sizes are clearly more uneven, and its `_cost` is lower.
 
-    Their link must fall to the share of samples that stay, counted from chance, which is 1/k. To
-    half of 1 − 1/k always suffices. benchmarks/consensus.py compares this rule with others.
+    With two clusters, a wrong choice loses the whole answer: any small tight group would be set
+    against all other samples. So there both figures must fall by a wide margin.
     """
-    most_moved = 1 - 1 / (even.max() + 1)
-    staying = 1 - _count_moved(even, uneven) / len(even) / most_moved
-    return strongest_link(votes, uneven) < max(staying, most_moved / 2) * strongest_link(
-        votes, even
-    )
+    for_two = even.max() == 1
+    for_sizes, for_cost = (recipe.MARGIN_FOR_TWO,) * 2 if for_two else (recipe.MIN_UNEVENNESS, 1)
+    is_more_uneven = for_sizes * entropy(np.bincount(uneven)) < entropy(np.bincount(even))
+    return is_more_uneven and for_cost * _cost(votes, uneven) < _cost(votes, even)
 
 
-def strongest_link(votes: Matrix, labels: Array) -> float:
-    """The largest cosine between the summed votes of two clusters."""
-    overlaps = _overlaps(votes, labels)[0]
-    return float(np.triu(overlaps / np.sqrt(np.outer(*2 * [np.diag(overlaps)])), 1).max())
+def _cost(votes: Matrix, labels: Array) -> float:
+    """The strongest link between two clusters, times the squared disagreement within clusters."""
+    overlaps, sizes = _overlaps(votes, labels)
+    within = np.diag(overlaps)
+    strongest_link = np.triu(overlaps / np.sqrt(np.outer(within, within)), 1).max()
+    return float(strongest_link * (1 - (within / sizes).sum() / sizes.sum()) ** 2)
 
 
 def _count_moved(labels: Array, others: Array) -> int:

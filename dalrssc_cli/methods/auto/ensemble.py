@@ -20,7 +20,7 @@ from dalrssc_cli.methods.auto.edges import Edges, SummedEdges
 from dalrssc_cli.methods.auto.members import MemberLabels, cut_member
 from dalrssc_cli.methods.auto.projections import Axes, ProjectingAssigner, Projection
 from dalrssc_cli.methods.auto.recipe import Basis, Graph, Scaling
-from dalrssc_cli.methods.auto.view_weights import MAX_COMPARED, view_weights
+from dalrssc_cli.methods.auto.view_weights import MAX_COMPARED, support_of_views, weights_of_views
 from dalrssc_cli.methods.lrssc.method import LRSSCMethod
 
 
@@ -65,15 +65,15 @@ class Ensemble:
         bases = dict.fromkeys(scaling.basis for scaling in recipe.SCALINGS)
         keys = [*product(bases, self._all_views)]
         self._bases = self._attempt(decompose, keys, "Principal components")
-        self.view_weights = np.full(len(views), 1 / len(views))
-        # Of two views that disagree, nothing tells which one is wrong.
-        if len(views) > 2 and all(map(self._has_axes, recipe.SCALINGS_FOR_VIEWS)):
+        self.view_support = self.view_weights = np.ones(len(views))
+        if len(views) > 1 and all(map(self._has_axes, recipe.SCALINGS_FOR_VIEWS)):
             rows = np.random.default_rng(seed).permutation(len(samples))[:MAX_COMPARED]
             alone = [
                 [self._projected(_Input(scaling, None, (v,)))[1].X[rows] for v in self._all_views]
                 for scaling in recipe.SCALINGS_FOR_VIEWS
             ]
-            self.view_weights = single_threaded(lambda: view_weights(alone))
+            self.view_support = single_threaded(lambda: support_of_views(alone))
+        self.view_weights = weights_of_views(self.view_support)
 
     def edges(self, scalings: Sequence[Scaling], k: int) -> dict[Scaling, Edges]:
         """Of the one view, or of all views joined."""

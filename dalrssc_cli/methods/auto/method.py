@@ -155,6 +155,13 @@ def _notes(ensemble: Ensemble, k: int, labels: Array, n_moved: int) -> Iterator[
             f"vote: {listed}."
         )
         yield Note("view_weights", n_views, text)
+        if not ensemble.view_support.any():
+            text = (
+                "No view's neighbours are more alike in another view than by chance, so all count "
+                "equally, and the clusters may follow a view of noise. Check that the views have "
+                "their samples in one order, or cluster each alone."
+            )
+            yield Note("unrelated_views", n_views, text, is_warning=True)
 
 
 def _without_vote(samples: Samples, labels: Array, confidence: float) -> Clustering:
