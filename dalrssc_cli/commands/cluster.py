@@ -144,7 +144,8 @@ def cluster(
         from dalrssc_cli.report.figures.clustering import clustering_figure
         from dalrssc_cli.report.figures.plotting import save
 
-        save(clustering_figure(dataset, found), plot)
+        needs_k = getattr(settings.method, "solver_needs_k", False)
+        save(clustering_figure(dataset, found, needs_k), plot)
 
 
 def _fit(

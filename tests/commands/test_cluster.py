@@ -144,3 +144,4 @@ def test_the_plot_of_images_shows_each_clusters_own():
     corners = [panel.images[0].get_array()[0, 0, 0] for panel in figure.subfigs[1].axes]
     assert corners == [0, 255]
     assert len(clustering_figure(Dataset("d", X), found).subfigs) == 1
+    assert clustering_figure(Dataset("d", X), found, True).axes[1].get_ylabel() == "Samples"

@@ -20,7 +20,8 @@ _PICTURES, _SIDE, _MARGIN = 8, 96, 4
 _MAX_CLUSTERS = 60
 
 
-def clustering_figure(dataset: Dataset, found: Clustering) -> Figure:
+def clustering_figure(dataset: Dataset, found: Clustering, graph_needs_k: bool = False) -> Figure:
+    """A graph that was made to have k clusters gets no spectrum, which would seem to confirm k."""
     sizes = np.bincount(found.labels[found.labels >= 0])
     shown = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_CLUSTERS])
     rows = math.ceil(len(shown) / 2) if dataset.photos or dataset.image_shape else 0
@@ -28,17 +29,16 @@ def clustering_figure(dataset: Dataset, found: Clustering) -> Figure:
     figure = Figure((_WIDTH, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     if found.affinity is None:  # the method has no graph
-        panel = parts[0].subplots()
-        panel.bar(np.arange(len(sizes)), sizes, color=COLOURS[0])
-        panel.set(title="The clusters' sizes", xlabel="Cluster", ylabel="Samples")
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        _draw_sizes(parts[0].subplots(), sizes)
     else:
         left, right = parts[0].subplots(1, 2)
         draw_affinity(left, found.affinity, found.labels[found.fitted])
         left.set_title("Affinity, sorted by cluster")
-        _draw_spectrum(
-            right, found.affinity, len(sizes), found.estimate.runners_up if found.estimate else ()
-        )
+        if graph_needs_k:
+            _draw_sizes(right, sizes)
+        else:
+            runners_up = found.estimate.runners_up if found.estimate else ()
+            _draw_spectrum(right, found.affinity, len(sizes), runners_up)
     if rows:
         which = "each cluster" if len(shown) == len(sizes) else f"the {len(shown)} largest clusters"
         parts[1].suptitle(f"Images drawn at random from {which}")
@@ -50,6 +50,12 @@ def clustering_figure(dataset: Dataset, found: Clustering) -> Figure:
             panel.imshow(_strip(dataset, members[:_PICTURES]))
             panel.set_title(f"{cluster}  (n = {len(members):,})", loc="left", fontsize=9, pad=2)
     return figure
+
+
+def _draw_sizes(panel: Any, sizes: Array) -> None:
+    panel.bar(np.arange(len(sizes)), sizes, color=COLOURS[0])
+    panel.set(title="The clusters' sizes", xlabel="Cluster", ylabel="Samples")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _draw_spectrum(panel: Any, affinity: Matrix, k: int, runners_up: tuple[int, ...]) -> None:
