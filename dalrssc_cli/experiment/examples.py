@@ -29,17 +29,16 @@ def examples_of(
 ) -> list[Example]:
     """One for each run with a row that can be computed again. Each fit is a task.
 
-    Sweeps give none, unless there is nothing else. Then it is the first point of the first.
+    A sweep gives its first point, and only if a row has no example yet.
     """
     examples: list[Example] = []
     jobs: dict[str, tuple[Example, str, Job]] = {}  # by the row's name in its task
     room = workers.room()
     for run, problems in sorted(runs, key=lambda pair: bool(pair[0].record.sweep)):
-        if run.record.sweep and examples:
-            break
+        shown = {row for each in examples for row in each.rows} if run.record.sweep else set()
         run.record.check_data(problems)
         example, its_jobs = _planned(run, problems, estimators)
-        for row, (workload, task) in its_jobs:
+        for row, (workload, task) in its_jobs if example.rows.keys() - shown else ():
             if bytes_for_task(workload, task) > room:
                 note(f"No fit of {row} on {problems.name} is shown, for lack of memory.")
                 continue

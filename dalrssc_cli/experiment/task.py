@@ -183,7 +183,10 @@ def _scored(
 ) -> tuple[Clustering, list[Score]]:
     start = clock()
     with warnings.catch_warnings(record=True, action="always") as caught:
-        found = fit(prepared, task.rows[name], partition.kmeans_seed)
+        try:
+            found = fit(prepared, task.rows[name], partition.kmeans_seed)
+        except UserError as error:  # in a sweep, the name has the point too
+            raise UserError(f"{name}: {error}" if " at " in name else str(error)) from None
         has_c = task.rows[name].method.name not in registry.WITHOUT_C
         results, notes = {"in": found if has_c else replace(found, solution=None)}, found.notes
         if outside is not None:

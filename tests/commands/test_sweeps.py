@@ -190,3 +190,43 @@ def test_a_mistake_is_refused_before_any_fit(refusal, fitted, arguments, cause):
     assert cause in refusal(*LSR, "--sweep", *arguments.split())
     assert not fitted
     assert not Path("results").exists()
+
+
+@pytest.mark.parametrize(("data", "most"), [("digits", 10), ("subspaces", 5)])
+def test_more_classes_than_there_are_are_refused(refusal, data, most):
+    message = refusal("reproduce", f"--dataset={data}", "--method=lsr", "--sweep=classes=2,11")
+    assert f"exceeds the {most} classes" in message
+
+
+BROKEN = """import numpy as np
+
+class Mine:
+    def __init__(self, n_clusters, fault="shape"):
+        self.k, self.fault = n_clusters, fault
+
+    def fit(self, X):
+        assert self.fault != "crash"
+        self.labels_, self.history_ = np.arange(len(X)) % self.k, [3, 2, 1]
+        self.representation_ = X if self.fault == "shape" else np.nan * X @ X.T
+"""
+
+
+def test_a_users_faults_are_named_with_their_cause_or_point(cli, refusal):
+    Path("mine.py").write_text(BROKEN)
+    for fault in ("shape", "gaps"):
+        shown = cli("reproduce", "--smoke", MINE, "--method=mine", f"--sweep=mine.fault={fault}")
+        assert "representation_ was no N × N matrix" in " ".join(shown.stdout.split())
+    assert "mine at mine.fault=crash" in refusal(*SMOKE, MINE, "--sweep=mine.fault=crash")
+    assert "write mine.fault" in refusal(*SMOKE, MINE, "--sweep=fault=a,b")
+
+
+def test_captions_say_how_the_rows_ran_and_every_row_has_its_convergence(cli):
+    Path("mine.py").write_text(BROKEN)
+    common = "reproduce", "--partitions=1", "--jobs=1"
+    cli(*common, "--dataset=digits", "--method=lsr", "--sweep=classes=2")
+    damage = "--sweep=missing=0,0.1", "--sweep=per_subspace=12", "--outliers=0.1"
+    cli(*common, "--dataset=subspaces", MINE, "--method=mine", *damage)
+    cli("report", MINE, "--jobs=1")
+    caption = Path("report/experiments.tex").read_text("utf-8").split("\\begin{figure}")[1]
+    assert all(text in caption for text in ("outliers = 0.1", "are filled", "dim = 6"))
+    assert "mine" in set(pd.read_csv("report/convergence.csv").method)

@@ -35,7 +35,6 @@ def test_the_estimators_parameters_are_the_declared_ones():
 
 def test_every_setting_is_documented_and_is_an_option_of_cluster():
     docs, keys = (ROOT / "docs/protocols.md").read_text("utf-8"), settings().values()
-    docs += (ROOT / "docs/methods.md").read_text("utf-8").partition("## Kernels")[2]
     assert [key for key in keys if f"`{key}`" not in docs] == []
     options = {option.name for option in main.commands["cluster"].params}
     assert set(keys) - options == {*Split.declared(), "algorithm"}

@@ -66,7 +66,7 @@ def test_the_page_gives_a_pdf(cli, monkeypatch):
     log = subprocess.run(latex, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     assert log.returncode == 0, log.stdout
     text = subprocess.check_output(["pdftotext", "report/experiments.pdf", "-"], text=True)
-    for part in ("tuned settings", "corrupted entries", "mine.ridge", "Seconds", "Iteration"):
+    for part in ("tuned settings", "corrupted entries", "mine.ridge", "Time [s]", "Iteration"):
         assert part in " ".join(text.split())
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from dalrssc_cli.core.diagnostics import Note
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
 from dalrssc_cli.core.solution import Solution
 
@@ -22,6 +23,15 @@ def solution_of(model: Any, X: Matrix) -> Solution | None:
     if C is None and not history:
         return None
     return Solution(sparse.csc_array((X.shape[0],) * 2) if C is None else C, history)
+
+
+def notes_on(model: Any, X: Matrix) -> tuple[Note, ...]:
+    """On a `representation_` that can get no score."""
+    if (given := getattr(model, "representation_", None)) is None:
+        return ()
+    if (C := _square(given, X)) is not None and np.isfinite(C.sum()):
+        return ()
+    return (Note("representation", 1, "representation_ is no N × N matrix of finite numbers."),)
 
 
 def _square(matrix: Any, X: Matrix) -> Matrix | None:

@@ -80,7 +80,8 @@ class Estimator:
         assigner = _OwnAssigner(self, model) if hasattr(model, "predict") else our_assigner(labels)
         graph, solution = attributes.graph_of(model, X), attributes.solution_of(model, X)
         steps = solution.iterations if solution else 0
-        return Clustering(labels, assigner, graph, solution=solution, iterations=steps)
+        notes = attributes.notes_on(model, X)
+        return Clustering(labels, assigner, graph, solution=solution, iterations=steps, notes=notes)
 
     def input_of(self, X: Matrix) -> Matrix | list[Matrix]:
         """A copy, since the code may change what other rows share."""

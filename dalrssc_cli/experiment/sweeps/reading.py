@@ -9,19 +9,20 @@ from dalrssc_cli.core.parameter import typed_value
 from dalrssc_cli.datasets.subspaces import Subspaces
 from dalrssc_cli.errors import UserError
 from dalrssc_cli.experiment.estimators.estimator import Estimator
-from dalrssc_cli.experiment.problems import Draws, Problems
+from dalrssc_cli.experiment.problems import Draws, Problems, Repeats
 from dalrssc_cli.experiment.rows import Selection
 from dalrssc_cli.experiment.sweeps.sweep import (
     DATA_KEYS,
     MAX_AXES,
     Grid,
+    Point,
     Sweep,
     in_order,
     setting_key,
     subspaces_at,
 )
 from dalrssc_cli.methods.settings import OF_PREPARATION, Rows, row_and_key
-from dalrssc_cli.methods.user import PREFIX
+from dalrssc_cli.methods.user import PREFIX, UserMethod
 
 MAX_POINTS = 400
 _MAX_IN_RANGE = 10_000
@@ -92,12 +93,26 @@ def check_on(problems: Problems, sweep: Sweep) -> None:
             subspaces_at(point).check()
         except ValueError as error:
             raise UserError(f"{error} Give --sweep other values for one of them.") from error
+    for point in sweep.points():
+        for key in (key for key in point if row_and_key(key)[1] == "classes"):
+            if point[key] > (most := _count_classes(problems, point)):
+                raise UserError(
+                    f"--sweep {key}={point[key]} exceeds the {most} classes of {problems.name}."
+                    f" Give values up to {most}."
+                )
     for key in sweep.grid if problems.design != "partitions" else ():
         if row_and_key(key)[1] in ("in_sample", "out_of_sample"):
             raise UserError(
                 f"--sweep {key} has no effect, since every sample of {problems.name} is fitted. "
                 "It needs a run on partitions."
             )
+
+
+def _count_classes(problems: Problems, point: Point) -> float:
+    """A collection has no limit, since each of its problems has a number of its own."""
+    if isinstance(problems, Repeats):
+        return int(problems.dataset.classes.max()) + 1
+    return subspaces_at(point).n_subspaces if isinstance(problems, Draws) else math.inf
 
 
 def _checked(key: str, value: Any, rows: Rows) -> Any:
@@ -114,11 +129,15 @@ def _checked(key: str, value: Any, rows: Rows) -> Any:
         )
     owners = {name: own for name in rows if (own := setting_key(key, name, rows[name]))}
     if not owners:
+        if users := [name for name in rows if isinstance(rows[name].method, UserMethod)]:
+            hint = f"If it is an argument of your estimator, write {users[0]}.{key}."
+        else:
+            hint = "Write a row's parameter as ROW.KEY."
         known = {*DATA_KEYS, *(each for row in rows.values() for each in row.declared())} - {key}
         close = "".join(f" Did you mean {each}?" for each in get_close_matches(key, known, 1))
         raise UserError(
-            f"--sweep {key} is no key of the data, and has no effect on any row.{close} The data "
-            f"has {', '.join(DATA_KEYS)}. Write a row's parameter as ROW.KEY."
+            f"--sweep {key} is no key of the data, and has no effect on any built-in row.{close} "
+            f"The data has {', '.join(DATA_KEYS)}. {hint}"
         )
     name, own = next(iter(owners.items()))
     if not own.startswith(PREFIX):

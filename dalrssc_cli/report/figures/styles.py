@@ -21,6 +21,7 @@ _USUAL_ROWS = (
     *("kmeans", "l1", "l2/3", "l1/2", "l0", "knn-spectral"),
 )
 _USERS_FIRST = {"color": "black", "marker": "*", "markersize": 6.5, "linewidth": 1.4, "zorder": 3}
+_USERS_OTHERS = ("#8B4513", "x"), ("#9400D3", "+"), ("#556B2F", "1")  # no built-in row has these
 
 
 def styles_of(records: Iterable[Record]) -> Styles:
@@ -29,6 +30,8 @@ def styles_of(records: Iterable[Record]) -> Styles:
     order = dict.fromkeys((*_USUAL_ROWS, *registry.built_in(), *sorted(rows)))
     styles = {name: _style(place) for place, name in enumerate(order)}
     own = sorted(name for name, row in rows.items() if isinstance(row.method, UserMethod))
+    for name, (color, marker), dashes in zip(own[1:], _USERS_OTHERS, _DASHES[1:], strict=False):
+        styles[name] = {"color": color, "marker": marker, "markersize": 6, "linestyle": dashes}
     return styles | dict.fromkeys(own[:1], _USERS_FIRST)
 
 

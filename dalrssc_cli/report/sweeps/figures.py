@@ -23,6 +23,7 @@ from dalrssc_cli.report.figures.styles import Styles
 from dalrssc_cli.report.sweeps.summary import SweepSummary
 from dalrssc_cli.report.tables.choices import HEADINGS
 from dalrssc_cli.report.tables.layout import Cell, dataset_heading
+from dalrssc_cli.report.tables.notes.settings import on_settings_in_short
 from dalrssc_cli.report.tables.notes.wording import joined_by, phrase
 from dalrssc_cli.report.tables.summary import rows_of
 
@@ -53,6 +54,8 @@ def _curves(summary: SweepSummary, cells: pd.DataFrame, key: str, styles: Styles
     metric, values = cells.metric.iloc[0], summary.sweep.grid[key]
     figure, [[panel]] = panels(1, 1, COLUMN_WIDTH, 2.2)
     is_numeric = not any(isinstance(value, str | bool) for value in values)
+    # A logarithmic axis has no place for 0, so such values stand at equal distances.
+    is_numeric = is_numeric and not (values[0] == 0 and _is_logarithmic(key, values[1:]))
     places = values if is_numeric else range(len(values))
     lines, shade = [], 0.15 if cells.method.nunique() < 7 else 0.07
     for row in (row for row in rows_of(summary.run) if row in set(cells.method)):
@@ -70,6 +73,8 @@ def _curves(summary: SweepSummary, cells: pd.DataFrame, key: str, styles: Styles
     if metric == "seconds":
         panel.set_yscale("log")
         _label_logarithmic(panel.yaxis, *panel.get_ylim())
+    elif "%" in HEADINGS[metric]:
+        panel.set_ylim(top=min(panel.get_ylim()[1], 100.9))
     panel.set(xlabel=_axis_label(summary, key), ylabel=HEADINGS[metric])
     panel.grid(color="0.92")
     legend_below(figure, lines)
@@ -178,7 +183,7 @@ def _caption(summary: SweepSummary, cells: pd.DataFrame, what: Cell, end: str) -
     split = {"in": ", in sample", "out": ", out of sample"}[cells.split.iloc[0]]
     start = phrase(
         "{}{}{}. {}{}.{}",
-        "Seconds a fit on one thread" if metric == "seconds" else HEADINGS[metric],
+        "Time [s]" if metric == "seconds" else HEADINGS[metric],
         what,
         split if record.design == "partitions" and metric != "seconds" else "",
         dataset_heading(record, list(cells.partitions)),
@@ -187,4 +192,7 @@ def _caption(summary: SweepSummary, cells: pd.DataFrame, what: Cell, end: str) -
     )
     is_borrowed = metric == "seconds" and set(record.recorded) & set(cells.method)
     more = ["Some of the times are from another machine."] if is_borrowed else []
-    return joined_by(" ", [start, *summary.on_left_out(), *more])
+    more += ["A time is that of one fit on one thread."] if metric == "seconds" else []
+    rows = [row for row in rows_of(summary.run) if row in set(cells.method)]
+    settings = on_settings_in_short(summary.run, rows, summary.choices)
+    return joined_by(" ", [start, *settings, *summary.on_design(), *summary.on_left_out(), *more])

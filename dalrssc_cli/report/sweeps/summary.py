@@ -5,10 +5,12 @@ from functools import cached_property
 
 import pandas as pd
 
+from dalrssc_cli.datasets.subspaces import Subspaces
 from dalrssc_cli.experiment.metric_list import PAPER_METRICS
 from dalrssc_cli.experiment.store.run_file import Run
 from dalrssc_cli.experiment.store.score import Score
 from dalrssc_cli.experiment.sweeps.sweep import (
+    DATA_KEYS,
     Point,
     Sweep,
     bears_on,
@@ -70,6 +72,20 @@ class SweepSummary:
         """The keys with a single value, in words."""
         grid = self.sweep.grid
         return point_text({key: grid[key][0] for key in grid if key not in self.sweep.axes})
+
+    def on_design(self) -> list[str]:
+        """What a reader needs to know of the data and the settings at each point."""
+        grid, notes = self.sweep.grid, []
+        if self.run.record.is_drawn:
+            usual = {key: value for key, value in Subspaces().values().items() if key not in grid}
+            notes += [f"The subspaces have {point_text(usual)}."] if usual else []
+        if any(grid.get("missing", ())):
+            notes.append("Missing entries are filled before the fit.")
+        if any(key not in DATA_KEYS and not is_size(key) for key in self.sweep.axes):
+            notes.append("What is said of the settings holds for those that are not swept.")
+        elif self.sweep.axes:
+            notes.append("The settings are the same at every point.")
+        return notes
 
     def on_left_out(self) -> list[Note]:
         """The rows that lacked the memory for some points."""

@@ -62,6 +62,7 @@ def sweep_table(summary: SweepSummary) -> Table:
     summaries = [(run, shown)]
     as_shown = replace(choices, metrics=summary.metrics)
     remarks: list[Note] = [*summary.on_left_out(), *remarks_on(summaries, as_shown)]
+    remarks += summary.on_design()
     legend = "Means." if is_collection else "Means, with standard deviations as subscripts."
     bold = ["Bold: the best mean."] if len(rows) > 1 else []
     plain_legend = terminal_legend("Means." if is_collection else "Mean ± SD.", summaries, choices)

@@ -72,7 +72,10 @@ def rankings(runs: list[Run], choices: Choices) -> list[Ranking]:
     found = [_ranking(alike, choices) for alike in sharing_a_table(runs, choices)]
     found = [each for each in found if len(each.scores) and each.scores.shape[1] > 1]
     if choices.ranks and not found:
-        raise UserError("Ranks need two rows with scores on the same problems. Leave out --ranks.")
+        raise UserError(
+            "Ranks need two rows with scores on the same problems, in a run that is no sweep. "
+            "Leave out --ranks."
+        )
     return found
 
 

@@ -37,6 +37,9 @@ _RULES = {
     "assignment": "new samples were assigned by their neighbours, since subspaces fitted badly",
     "range": "values too extreme to square were rescaled",
     "lengths": "defaults for unit length met samples of other lengths",
+    "representation": "representation_ was no N × N matrix of finite numbers, and got no score",
+    "allow_uneven": "average linkage overruled k-means in the vote",
+    "unrelated_views": "the views had nothing in common, and counted equally",
     "one_direction": "the samples all pointed in nearly one direction",
 }
 

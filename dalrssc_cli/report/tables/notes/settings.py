@@ -52,6 +52,16 @@ def on_settings(runs: list[Run], choices: Choices) -> Iterator[Note]:
         yield phrase("The settings were not tuned on {}, which may favour some rows.", names)
 
 
+def on_settings_in_short(run: Run, rows: list[str], choices: Choices) -> Iterator[Note]:
+    """For a figure, whose rows carry no marks."""
+    for origin, meaning in _MEANINGS.items():
+        if own := [row for row in rows if origin_of(run.record, row) == origin]:
+            names = listed(row_name(row, [run], choices) for row in own)
+            who = "All rows" if len(own) == len(rows) > 1 else names
+            yield phrase("{}: {}.", who, meaning.partition(",")[0])
+    yield from _on_overrides([(run, row) for row in rows], [run], choices)
+
+
 def is_untuned(run: Run) -> bool:
     record = run.record
     unexplained = [row for row in rows_of(run) if row not in record.chosen_on]
