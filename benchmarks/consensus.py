@@ -22,13 +22,14 @@ from dalrssc_cli.methods.auto import recipe
 from dalrssc_cli.methods.auto.consensus import consensus, member_weights
 from dalrssc_cli.methods.auto.ensemble import Ensemble
 
-# Changes to the recipe. An infinite margin means that average linkage never wins.
+# Changes to the recipe. An infinite unevenness means that average linkage never wins.
 VARIANTS: dict[str, dict[str, float]] = {
     "ours": {},
-    "k-means alone": {"MIN_UNEVENNESS": np.inf, "MARGIN_FOR_TWO": np.inf},
-    **{f"power {power}": {"CUT_POWER": power} for power in (0, 1, 2)},
-    **{f"unevenness {factor}": {"MIN_UNEVENNESS": factor} for factor in (1, 1.1, 1.3)},
-    **{f"margin for two {factor}": {"MARGIN_FOR_TWO": factor} for factor in (1.1, 1.5, 3)},
+    "k-means alone": {"MIN_UNEVENNESS": np.inf},
+    **{f"power {power}": {"CUT_POWER": power} for power in (0, 1, 3)},
+    **{f"fine weight {weight}": {"FINE_WEIGHT": weight} for weight in (0.25, 1)},
+    **{f"unevenness {factor}": {"MIN_UNEVENNESS": factor} for factor in (1, 1.3)},
+    **{f"margin for two {factor}": {"MARGIN_FOR_TWO": factor} for factor in (1, 3, 12)},
 }
 
 

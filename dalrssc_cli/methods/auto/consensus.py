@@ -33,7 +33,8 @@ def consensus(
     k-means on their leading singular vectors favours equal sizes. Average linkage does not, but
     often isolates a few stray samples, so it has to be clearly better.
     """
-    votes = _votes(members, weights)
+    # A cut in two is often spent on a small tight group, so then the finer cut counts as much.
+    votes = _votes(members, weights, 1 if k == 2 else recipe.FINE_WEIGHT)
     labels, voted = np.full(votes.shape[0], UNPLACED), np.diff(votes.indptr) > 0
     votes = votes[voted]
     n_pieces = max(min(2 * k + 4, votes.shape[0] // 3), k)
@@ -48,11 +49,12 @@ def consensus(
     return labels, 0
 
 
-def _votes(members: list[MemberLabels], weights: Array) -> Matrix:
+def _votes(members: list[MemberLabels], weights: Array, fine_weight: float) -> Matrix:
     """Sparse, with a column for each cluster of each cut, and rows of length 1 at most."""
     every = np.column_stack([cut for member in members for cut in (member.coarse, member.fine)])
     ends, is_vote = (every.max(axis=0) + 1).cumsum(dtype=np.int32), every != UNPLACED
-    values = np.sqrt(np.repeat(weights / weights.sum() / 2, 2), dtype=np.float32)
+    shares = np.outer(weights, [1, fine_weight]).ravel()
+    values = np.sqrt(shares / shares.sum(), dtype=np.float32)
     columns, starts = every + np.r_[0, ends[:-1]], np.r_[0, is_vote.sum(axis=1).cumsum()]
     parts = np.broadcast_to(values, every.shape)[is_vote], columns[is_vote], starts
     return sparse.csr_array(parts, (len(every), ends[-1]))
@@ -89,12 +91,16 @@ def _is_clearly_better(votes: Matrix, uneven: Array, even: Array) -> bool:
     """Whether its sizes are clearly more uneven, and its `_cost` is lower.
 
     With two clusters, a wrong choice loses the whole answer: any small tight group would be set
-    against all other samples. So there both figures must fall by a wide margin.
+    against all other samples. So there the product of both figures must fall by a wide margin.
     """
-    for_two = even.max() == 1
-    for_sizes, for_cost = (recipe.MARGIN_FOR_TWO,) * 2 if for_two else (recipe.MIN_UNEVENNESS, 1)
-    is_more_uneven = for_sizes * entropy(np.bincount(uneven)) < entropy(np.bincount(even))
-    return is_more_uneven and for_cost * _cost(votes, uneven) < _cost(votes, even)
+    entropies = [entropy(np.bincount(labels)) for labels in (uneven, even)]
+    costs = [_cost(votes, labels) for labels in (uneven, even)]
+    margin = recipe.MARGIN_FOR_TWO if even.max() == 1 else 1
+    return (
+        recipe.MIN_UNEVENNESS * entropies[0] < entropies[1]
+        and costs[0] < costs[1]
+        and margin * entropies[0] * costs[0] < entropies[1] * costs[1]
+    )
 
 
 def _cost(votes: Matrix, labels: Array) -> float:

@@ -67,10 +67,11 @@ SOLVER = LRSSCMethod(max_iter=5, assignment="neighbors")
 EIGENVECTOR_TOL = 2e-3
 EXTRA_EIGENVECTORS = (0, 2, 4)
 EXTRA_CLUSTERS = 4  # of a member's second, finer cut
-# benchmarks/consensus.py compares these three with other values.
-CUT_POWER = 1.5  # a member's weight falls with this power of its normalised cut
-MIN_UNEVENNESS = 1.07  # by which the entropy of the sizes must fall, for average linkage to count
-MARGIN_FOR_TWO = 2  # with two clusters, by which both that entropy and the cost must fall
+# benchmarks/consensus.py compares these four with other values.
+CUT_POWER = 2  # a member's weight falls with this power of its normalised cut
+FINE_WEIGHT = 0.5  # of its finer cut, unless there are two clusters
+MIN_UNEVENNESS = 1.1  # by which the entropy of the sizes must fall, for average linkage to count
+MARGIN_FOR_TWO = 6  # with two clusters, by which that entropy times the cost must fall as well
 # The views are weighed in these. Centring alone would put two classes on one line.
 SCALINGS_FOR_VIEWS = SCALINGS[0], SCALINGS[4]
 MAX_FOR_FULL_SOLVER = 1500
