@@ -28,7 +28,7 @@ EACH = pytest.mark.parametrize("name", registry.built_in())
 ESTIMATORS = {
     each._method_class.name: each
     for each in (getattr(dalrssc_cli, name) for name in dalrssc_cli.__all__)
-    if issubclass(each, StandardEstimator)
+    if isinstance(each, type) and issubclass(each, StandardEstimator)
 }
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
