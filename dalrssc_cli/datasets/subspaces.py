@@ -81,6 +81,16 @@ def make_subspaces(
 
     Returns:
         X (n_subspaces · per_subspace × n_features) and the classes y, sorted by class.
+
+    References:
+        C. You, D. P. Robinson and R. Vidal, "Scalable Sparse Subspace Clustering by Orthogonal
+        Matching Pursuit", CVPR 2016, whose experiment has the shape of the defaults.
+
+    Examples:
+        >>> from dalrssc_cli import make_subspaces
+        >>> X, y = make_subspaces(n_subspaces=2, per_subspace=3)
+        >>> X.shape, y.tolist()
+        ((6, 9), [0, 0, 0, 1, 1, 1])
     """
     shape = {
         "n_subspaces": n_subspaces,

@@ -29,16 +29,18 @@ def examples_of(
 ) -> list[Example]:
     """One for each run with a row that can be computed again. Each fit is a task.
 
-    A sweep gives its first point, and only if a row has no example yet.
+    A sweep gives its first point, and only if there is no other example, or none of a user's row.
     """
     examples: list[Example] = []
     jobs: dict[str, tuple[Example, str, Job]] = {}  # by the row's name in its task
     room = workers.room()
     for run, problems in sorted(runs, key=lambda pair: bool(pair[0].record.sweep)):
-        shown = {row for each in examples for row in each.rows} if run.record.sweep else set()
+        shown = {row for each in examples for row in each.rows}
+        if run.record.sweep and examples and not (run.record.methods.keys() & estimators) - shown:
+            continue
         run.record.check_data(problems)
         example, its_jobs = _planned(run, problems, estimators)
-        for row, (workload, task) in its_jobs if example.rows.keys() - shown else ():
+        for row, (workload, task) in its_jobs:
             if bytes_for_task(workload, task) > room:
                 note(f"No fit of {row} on {problems.name} is shown, for lack of memory.")
                 continue

@@ -76,7 +76,7 @@ def test_a_users_row_is_verified_and_reported(cli, refusal):
     mine = "--estimator=mine=mine.py:make", "--collection=sets"
     cli(*RUN, mine[0])
     verify = "verify", "--results-dir=results", "--jobs=1"
-    assert cli(*verify, *mine).stdout.count("all 22 scores agree") == 2
+    assert cli(*verify, *mine).stdout.count("all 20 scores agree") == 2
     cli("report", *mine)
     assert all(
         Path(f"report/{name}.pdf").exists() for name in ("ranks-sets", "times", "affinity-sets")

@@ -78,7 +78,7 @@ def test_the_first_method_chooses_the_features_for_all(cli):
         "center=true,false",
     )
     methods = load_protocol("tuned.toml").methods("digits").values()
-    assert len({settings.input_key for settings in methods}) == 1
+    assert len({(settings.split, settings.preparation) for settings in methods}) == 1
 
 
 def test_the_start_can_stay_unless_it_is_beaten(cli):

@@ -58,7 +58,8 @@ def test_decimal_points_align_on_the_page(cli):
 
 @pytest.mark.parametrize("style", ["text", "markdown"])
 def test_decimal_points_align_in_plain_formats(cli, style):
-    options = "--protocol=field", COLUMNS, "--no-notes", "--format", style
+    data = "--dataset=hopkins155", "--dataset=yaleb-subsets"
+    options = "--protocol=field", *data, COLUMNS, "--no-notes", "--format", style
     text = cli(*STORED, *options).stdout.replace("**", "").replace("\\*", "*")
     lines = [line for line in text.splitlines() if re.search(r"\d\.\d", line)]
     lines = [line.split("|", 2)[2] if style == "markdown" else line for line in lines]

@@ -13,6 +13,7 @@ from dalrssc_cli.core.cluster_range import ClusterRange
 from dalrssc_cli.core.graphs.counting import Estimate, estimate
 from dalrssc_cli.core.numerics.arrays import Array
 from dalrssc_cli.core.numerics.parallel import map_blocks, single_threaded
+from dalrssc_cli.core.numerics.search import MAX_EXACT
 from dalrssc_cli.core.samples import Samples
 from dalrssc_cli.core.views import joined_samples, matrices_of
 from dalrssc_cli.methods.auto import recipe
@@ -47,7 +48,9 @@ class Ensemble:
         self.first_failure = ""
         self._solved: dict[_Input, Edges] = {}
         self._solver, self._seed = solver, seed
-        self._search = replace(samples.search, min_recall=recipe.MIN_RECALL)
+        self._search = samples.search
+        if len(samples) > MAX_EXACT:
+            self._search = replace(samples.search, min_recall=recipe.RECALL_IF_HUGE)
         self._max_components, views = max_components, matrices_of(samples.X)
         self._all_views = tuple(range(len(views)))
         self.graphs = recipe.GRAPHS_IF_LARGE if solver.solver == "local" else recipe.GRAPHS

@@ -76,5 +76,5 @@ MARGIN_FOR_TWO = 6  # with two clusters, by which that entropy times the cost mu
 SCALINGS_FOR_VIEWS = SCALINGS[0], SCALINGS[4]
 MAX_FOR_FULL_SOLVER = 1500
 CANDIDATES_IF_HUGE = 16  # above 20,000 samples, neighbours lie so close that these suffice
-MIN_RECALL = 0.9  # of a member's approximate search; the other members make up for its misses
+RECALL_IF_HUGE = 0.9  # of a member's search; the other members make up for its misses
 MAX_COMPONENTS = 300  # with the local solver
