@@ -84,11 +84,12 @@ def test_the_best_so_far_are_those_of_a_full_sort(count, size, seed):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_a_step_of_the_filter_is_a_sparse_product(dtype):
+@pytest.mark.parametrize("width", chebyshev.WIDTHS)
+def test_a_step_of_the_filter_is_a_sparse_product(dtype, width):
     L = sparse.random_array((50, 50), density=0.05, format="csr", dtype=dtype, rng=0)
-    current, previous = np.random.default_rng(0).random((2, 50, chebyshev.WIDTH), dtype)
+    current, previous = np.random.default_rng(0).random((2, 50, width), dtype)
     expected = -1.5 * L @ current + 0.25 * current - previous
-    chebyshev.recur((L.indptr, L.indices, L.data), -1.5, 0.25, current, previous)
+    chebyshev.recur((L.indptr, L.indices, L.data), -1.5, 0.25, current, previous, (0,) * width)
     np.testing.assert_allclose(previous, expected, atol=20 * np.finfo(dtype).eps)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from dalrssc_cli.core.numerics.parallel import map_blocks
+from dalrssc_cli.core.numerics.parallel import blocks, map_blocks
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a dense array or a SciPy sparse array; samples × features
@@ -15,6 +15,7 @@ Result = TypeVar("Result")
 
 COSINE_ROUNDING = 1e-12
 _BLOCK_ENTRIES = 2**21
+_CACHED_ENTRIES = 2**15  # several passes over so few stay in the processor's cache
 
 
 def dense(X: Matrix) -> Array:
@@ -73,7 +74,9 @@ def unit_rows(X: Matrix, dtype: Any = np.float64) -> Matrix:
     unit = np.empty(np.shape(X), dtype)
 
     def scale(rows: slice) -> None:
-        unit[rows] = _scaled_to_unit(np.array(X[rows], dtype=np.float64, order="C"))
+        given, result = X[rows], unit[rows]
+        for some in blocks(len(result), max(1, _CACHED_ENTRIES // max(unit.shape[1], 1))):
+            result[some] = _scaled_to_unit(np.array(given[some], dtype=np.float64, order="C"))
 
     map_rows(scale, unit)
     return unit

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from dalrssc_cli.core.numerics.arrays import Array, Matrix
-from dalrssc_cli.core.numerics.parallel import blocks, map_blocks, single_threaded
+from dalrssc_cli.core.numerics.parallel import blocks, free_threads, map_blocks, single_threaded
 
 _MAX_ROUNDS, _MAX_DEGREE = 40, 60
 _MAX_GROWTH = 1e4  # in a round; more would drown the last vectors in the first
@@ -76,21 +76,24 @@ def _degree(value: float, bound: float, growth: float) -> int:
 
 def _filtered(L: Matrix, bound: float, degree: int, vectors: Array) -> Array:
     """A Chebyshev polynomial of L that is small on [bound, 2], applied to the vectors."""
-    from dalrssc_cli.core.compiled.chebyshev import WIDTH, recur
+    from dalrssc_cli.core.compiled.chebyshev import WIDTHS, recur
 
     centre, radius = float(2 + bound) / 2, float(2 - bound) / 2
     parts = L.indptr, L.indices, L.data.astype(vectors.dtype, copy=False)
 
+    # Narrow blocks give a second thread work. No vector's result depends on its block.
+    width = WIDTHS[vectors.shape[1] > WIDTHS[0] * free_threads()]
+
     def of_block(some: slice) -> Array:
-        previous, current = np.zeros((2, len(vectors), WIDTH), vectors.dtype)
+        previous, current = np.zeros((2, len(vectors), width), vectors.dtype)
         count = some.stop - some.start
         current[:, :count] = vectors[:, some]
         for step in range(degree):
-            recur(parts, -2 / radius, 2 * centre / radius, current, previous)
+            recur(parts, -2 / radius, 2 * centre / radius, current, previous, (0,) * width)
             previous, current = current, previous if step else previous / 2
         return current[:, :count]
 
-    return np.hstack(map_blocks(of_block, blocks(vectors.shape[1], WIDTH)))
+    return np.hstack(map_blocks(of_block, blocks(vectors.shape[1], width)))
 
 
 def _ritz(L: Matrix, vectors: Array) -> tuple[Array, Array, Array]:

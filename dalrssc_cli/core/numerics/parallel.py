@@ -89,6 +89,11 @@ def each_block(
             pool.shutdown(cancel_futures=True)
 
 
+def free_threads() -> int:
+    """Those that `map_blocks` would use here."""
+    return 1 if _is_worker.get() else _thread_count()
+
+
 def _thread_count() -> int:
     if limits := [pool["num_threads"] for pool in _libraries().select(user_api="blas").info()]:
         return max(limits)
