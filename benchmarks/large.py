@@ -65,11 +65,12 @@ def command(name: str, data: tuple[Any, Any], *options: object) -> None:
 
 
 def compare(data: tuple[Any, Any], **rivals: Callable[[Any], Any]) -> None:
-    """Each rival gives the labels of X."""
+    """Each rival gives the labels of X. Short fits count at the best of three."""
     (X, y), first = data, 0.0
     for name, rival in rivals.items():
         rival(X[: MAX_EXACT + 1])
-        wall, labels = timed(rival, X)
+        rounds = (timed(rival, X) for _ in range(3 if len(X) < 10**6 else 1))
+        wall, labels = min(rounds, key=lambda each: each[0])
         first, score = first or wall, 100 * accuracy(y, labels)
         print(f"{len(X):,}, {name}: {wall:.1f} s, {wall / first:.1f}×; ACC {score:.1f}", flush=True)
 
@@ -93,11 +94,12 @@ def search() -> None:
 
 def fit() -> None:
     exact = clone(MODEL).set_params(search="exact")
-    compare(mnist(), LRSSC=MODEL.fit_predict, exact=exact.fit_predict, EnSC=EnSC(10).fit_predict)
+    ours = {"LRSSC": MODEL, "exact": exact, "EnSC": EnSC(10)}
+    rivals = {name: model.fit_predict for name, model in ours.items()}
+    compare(mnist(), **rivals, peer=pynndescent_and_pyamg)
 
 
 def peer() -> None:
-    compare(mnist(), LRSSC=MODEL.fit_predict, peer=pynndescent_and_pyamg)
     for size in (10**5, 10**6):
         ours = LRSSC(10, solver="local")
         compare(subspaces(size), LRSSC=ours.fit_predict, peer=pynndescent_and_pyamg)

@@ -48,12 +48,13 @@ class Ensemble:
         self.first_failure = ""
         self._solved: dict[_Input, Edges] = {}
         self._solver, self._seed = solver, seed
-        self._search = samples.search
-        if len(samples) > MAX_EXACT:
-            self._search = replace(samples.search, min_recall=recipe.RECALL_IF_HUGE)
         self._max_components, views = max_components, matrices_of(samples.X)
         self._all_views = tuple(range(len(views)))
         self.graphs = recipe.GRAPHS_IF_LARGE if solver.solver == "local" else recipe.GRAPHS
+        self._search = samples.search
+        if len(samples) > MAX_EXACT:
+            self.graphs = recipe.GRAPHS_IF_HUGE
+            self._search = replace(samples.search, min_recall=recipe.RECALL_IF_HUGE)
         self._widest = max(graph.n_neighbors for graph in self.graphs)
         families = (False, True) if len(views) > 1 else (False,)
         self.members = [

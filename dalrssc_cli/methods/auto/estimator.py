@@ -14,8 +14,8 @@ from dalrssc_cli.methods.estimator import Clusterer
 class AutoLRSSC(Clusterer):
     """Subspace clustering with nothing to tune: 56 settings cluster the samples, and vote.
 
-    It fits every sample. Above 1,500 it takes the local solver and 24 settings. A list of
-    views is kept apart, and doubles the settings. All of them solve in single precision.
+    It fits every sample. Above 1,500 it takes the local solver and 24 settings, and above 20,000
+    it takes 16. A list of views is kept apart, and doubles them. All solve in single precision.
 
     Args:
         n_clusters: k. None estimates it.

@@ -56,6 +56,8 @@ GRAPHS = (
 )
 # With the local solver, wide graphs link large classes through their most typical samples.
 GRAPHS_IF_LARGE = Graph("positive", 5), Graph("coefficients", 5), Graph("cosines", 5)
+# Above 20,000 samples the members differ little, and their eigenvectors take half of the time.
+GRAPHS_IF_HUGE = GRAPHS_IF_LARGE[1:]
 # Without k, the eigenvalues of these are searched for a jump.
 SCALINGS_FOR_JUMP, GRAPHS_FOR_JUMP = (SCALINGS[0], SCALINGS[-1]), GRAPHS[2:4]
 GRAPHS_FOR_COMMUNITIES = tuple(
@@ -76,5 +78,5 @@ MARGIN_FOR_TWO = 6  # with two clusters, by which that entropy times the cost mu
 SCALINGS_FOR_VIEWS = SCALINGS[0], SCALINGS[4]
 MAX_FOR_FULL_SOLVER = 1500
 CANDIDATES_IF_HUGE = 16  # above 20,000 samples, neighbours lie so close that these suffice
-RECALL_IF_HUGE = 0.9  # of a member's search; the other members make up for its misses
+RECALL_IF_HUGE = 0.85  # of a member's search; the other members make up for its misses
 MAX_COMPONENTS = 300  # with the local solver
