@@ -89,7 +89,12 @@ def joined_samples(samples: Samples) -> Samples:
     """With their views side by side, for work that needs one matrix."""
     if not isinstance(samples.X, Views):
         return samples
-    return samples.latest("joined", None, lambda: samples.with_values(side_by_side(samples.X)))
+
+    def join() -> Samples:
+        joined = samples.with_values(side_by_side(samples.X))
+        return replace(joined, search=samples.search.for_joined_views(len(samples)))
+
+    return samples.latest("joined", None, join)
 
 
 def _length(X: Matrix) -> tuple[float, float]:

@@ -133,3 +133,13 @@ def test_a_large_file_is_mapped_and_stays_in_single_precision(cli, monkeypatch):
     )
     sampled = cli("cluster", "large.npy", "-k", 6, "--max-fit-samples=200")
     assert "--max-fit-samples=200 --solver local" in sampled.stderr
+
+
+def test_joined_views_settle_for_the_recall_of_few_cells(monkeypatch):
+    monkeypatch.setattr(search, "MAX_EXACT", 100)
+    unit, usual = unit_rows(np.random.default_rng(0).normal(size=(2500, 60))), search.Search()
+    exact = usual.others(unit, 5)[0]
+    found = usual.for_joined_views(len(unit)).others(unit, 5)[0]
+    recall = (exact[:, :, None] == found[:, None]).any(axis=2).mean()
+    assert usual.recalls == [1, pytest.approx(recall, abs=0.03)]
+    assert recall < 0.5

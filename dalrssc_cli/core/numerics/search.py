@@ -1,6 +1,7 @@
 """The one way to a sample's most similar ones: exact, or approximate with a checked recall."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ MAX_EXACT = 20_000  # samples, under search="auto"
 MIN_RECALL = 0.95
 _N_CHECKED, _MARGIN = 400, 0.012  # queries; the margin covers the sampling error of their recall
 _MAX_SHARE = 0.4  # of the samples; probing more costs as much as the exact search
+_PROBED_IN_JOINED = 0.02  # about what one view needs at 100,000 samples
 _ROUNDING = 1e-6
 
 
@@ -26,9 +28,14 @@ class Search:
     kind: str = "auto"
     recalls: list[float] = field(default_factory=list)
     min_recall: float = MIN_RECALL
+    max_probed: float = 1.0  # the share of the cells at which it settles for a lower recall
 
     def is_approximate(self, size: int) -> bool:
         return self.kind == "approximate" or (self.kind == "auto" and size > MAX_EXACT)
+
+    def for_joined_views(self, size: int) -> "Search":
+        """Joined views add up their dimensions, so a high recall would take an exact search."""
+        return replace(self, max_probed=_PROBED_IN_JOINED) if size > MAX_EXACT else self
 
     def others(self, unit: Matrix, count: int, label: str = "") -> tuple[Array, Array]:
         """`Index.find` among the samples themselves, each without its own row."""
@@ -77,6 +84,7 @@ class Index:
             np.bincount(ranks, minlength=1).cumsum() / len(ranks) if len(ranks) else np.ones(1)
         )
         n_probes = int(recalls.searchsorted(self._search.min_recall + _MARGIN)) + 1
+        n_probes = min(n_probes, math.ceil(self._search.max_probed * len(cells.sizes)))
         is_quick = cells.sizes[order[:, :n_probes]].sum(axis=1).mean() <= _MAX_SHARE * size
         if not is_quick or cells.sizes.min() < self._count:
             self._search.recalls.append(1.0)

@@ -157,8 +157,10 @@ class Ensemble:
         scaling, n_axes, views = source
         axes, coordinates = zip(*(self._bases[scaling.basis, view] for view in views), strict=True)
         projection = Projection.of(scaling, axes, self.view_weights[[*views]].tolist(), n_axes)
+        X = projection.apply(coordinates)
+        search = self._search.for_joined_views(len(X)) if len(views) > 1 else self._search
         # Single precision halves the time and the memory, and ranks neighbours as well.
-        return projection, Samples(projection.apply(coordinates), np.float32, self._search)
+        return projection, Samples(X, np.float32, search)
 
     def _attempt(self, work: Callable[[Any], Any], items: list[Any], label: str) -> dict[Any, Any]:
         """The result for each item that has one, computed on all cores."""
