@@ -50,7 +50,8 @@ class Ensemble:
         self._solver, self._seed = solver, seed
         self._max_components, views = max_components, matrices_of(samples.X)
         self._all_views = tuple(range(len(views)))
-        self.graphs = recipe.GRAPHS_IF_LARGE if solver.solver == "local" else recipe.GRAPHS
+        is_large = solver.solver == "local"
+        self.graphs: Sequence[Graph] = recipe.GRAPHS_IF_LARGE if is_large else recipe.GRAPHS
         self._search = samples.search
         if len(samples) > MAX_EXACT:
             self.graphs = recipe.GRAPHS_IF_HUGE
