@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from dalrssc_cli.console import counted
+from dalrssc_cli.datasets.named import WITH_VIEWS
 from dalrssc_cli.experiment.problems import NOUNS
 from dalrssc_cli.experiment.store.run_file import Run
 from dalrssc_cli.experiment.store.score import Score
@@ -105,7 +106,7 @@ def on_problems(runs: list[Run]) -> Iterator[Note]:
 
 def _is_of_named_views(run: Run) -> bool:
     """Some multi-view methods do profit from that order, so published figures may depend on it."""
-    return any(path.startswith("views/") for path in run.record.files_sha256)
+    return run.record.dataset in WITH_VIEWS and bool(run.record.files_sha256)
 
 
 def _on_rules(runs: list[Run], choices: Choices) -> Iterator[Note]:
